@@ -1,0 +1,10 @@
+import { defineConfig } from "vitest/config"
+
+// Tests import the package by its name, and get its source.
+const conditions = ["effect-jido-source"]
+
+export default defineConfig({
+  resolve: { conditions },
+  ssr: { resolve: { conditions } },
+  test: { include: ["test/**/*.test.ts"], testTimeout: 60_000, hookTimeout: 60_000 },
+})
