@@ -1,0 +1,143 @@
+import { build } from "./build.ts"
+
+/** `[x, y, z]`. */
+export type Vector3 = readonly [number, number, number]
+
+/** A frame within its parent: a shift in metres, and roll, pitch and yaw about the parent's fixed axes. */
+export interface Origin {
+  readonly xyz: Vector3
+  readonly rpy: Vector3
+}
+
+/** A shape centred on its origin. A cylinder lies along Z. A mesh is only named: its file is never read. */
+export type Geometry =
+  | { readonly type: "box"; readonly size: Vector3 }
+  | { readonly type: "cylinder"; readonly radius: number; readonly length: number }
+  | { readonly type: "sphere"; readonly radius: number }
+  | { readonly type: "mesh"; readonly filename: string; readonly scale?: Vector3 | undefined }
+
+/** One drawn part of a link. `color` is red, green, blue and alpha, each from 0 to 1. */
+export interface Visual {
+  readonly geometry: Geometry
+  readonly origin: Origin
+  readonly color?: readonly [number, number, number, number] | undefined
+}
+
+/** A rigid body. */
+export interface Link<Name extends string = string> {
+  readonly name: Name
+  readonly visuals: ReadonlyArray<Visual>
+}
+
+/** How a joint moves. Planar and floating joints stay at their origin, as fixed ones do. */
+export type JointType = "revolute" | "continuous" | "prismatic" | "fixed" | "planar" | "floating"
+
+/** A joint's limits in SI units. One that is absent is not stated; a continuous joint has no `lower` or `upper`. */
+export interface Limits {
+  readonly lower?: number | undefined
+  readonly upper?: number | undefined
+  readonly velocity?: number | undefined
+  readonly acceleration?: number | undefined
+  readonly effort?: number | undefined
+}
+
+/** Ties a joint to another: its position is `multiplier * joint + offset`. */
+export interface Mimic {
+  readonly joint: string
+  readonly multiplier: number
+  readonly offset: number
+}
+
+/** Places `child` in `parent`. `axis` has unit length and is in the child's frame. */
+export interface Joint<LinkName extends string = string> {
+  readonly name: string
+  readonly type: JointType
+  readonly parent: LinkName
+  readonly child: LinkName
+  readonly origin: Origin
+  readonly axis: Vector3
+  readonly limits: Limits
+  readonly mimic?: Mimic | undefined
+}
+
+/** A joint that can be commanded, with the limits that its moves obey. It always has a velocity limit. */
+export interface ActuatedJoint<Name extends string = string> {
+  readonly name: Name
+  readonly type: "revolute" | "continuous" | "prismatic"
+  readonly limits: Limits & { readonly velocity: number }
+}
+
+/** A number for every actuated joint, in radians or metres. */
+export type Positions<JointName extends string = string> = { readonly [Name in JointName]: number }
+
+/** A robot's tree of links and joints, as plain JSON data. `JointName` names its actuated joints. */
+export interface RobotModel<JointName extends string = string, LinkName extends string = string> {
+  readonly name: string
+  readonly root: LinkName
+  /** The root first, and each link after its parent. */
+  readonly links: ReadonlyArray<Link<LinkName>>
+  /** In the order of `links`: `joints[i]` carries `links[i + 1]`. */
+  readonly joints: ReadonlyArray<Joint<LinkName>>
+  /** The joints that move and mimic no other, in the order of `joints`. */
+  readonly actuated: ReadonlyArray<ActuatedJoint<JointName>>
+  /** A rest position within the limits. */
+  readonly home: Positions<JointName>
+}
+
+/** An origin as declared: what is left out is zero. */
+export interface OriginConfig {
+  readonly xyz?: Vector3 | undefined
+  readonly rpy?: Vector3 | undefined
+}
+
+/** A link as declared. */
+export interface LinkConfig<Name extends string = string> {
+  readonly name: Name
+  readonly visuals?: ReadonlyArray<Omit<Visual, "origin"> & { readonly origin?: OriginConfig | undefined }> | undefined
+}
+
+/** A joint as declared. The axis is X unless given. Revolute and prismatic joints need `lower` and `upper` limits. */
+export interface JointConfig<LinkName extends string = string> {
+  readonly name: string
+  readonly type: JointType
+  readonly parent: LinkName
+  readonly child: LinkName
+  readonly origin?: OriginConfig | undefined
+  readonly axis?: Vector3 | undefined
+  readonly limits?: Limits | undefined
+  readonly mimic?:
+    | { readonly joint: string; readonly multiplier?: number | undefined; readonly offset?: number | undefined }
+    | undefined
+}
+
+/** The names of the actuated joints among declared ones. */
+export type ActuatedName<J extends JointConfig> = J extends
+  | { readonly type: "fixed" | "planar" | "floating" }
+  | { readonly mimic: object }
+  ? never
+  : J["name"]
+
+/** A robot as declared. Links and joints may come in any order, and a link with nothing to draw is just its name. */
+export interface Config<LinkName extends string = string, J extends JointConfig = JointConfig> {
+  readonly name: string
+  readonly links: ReadonlyArray<LinkName | LinkConfig<LinkName>>
+  readonly joints: ReadonlyArray<J>
+  /** For a joint left out, home is 0, or the middle of a range that excludes 0. */
+  readonly home?: Partial<Positions<NoInfer<ActuatedName<J>>>> | undefined
+}
+
+/**
+ * Declares a robot, keeping its joint and link names as types. Throws `InvalidModel` on a mistake.
+ *
+ * @example
+ * const model = RobotModel.make({
+ *   name: "turret",
+ *   links: ["base", "head"],
+ *   joints: [{ name: "pan", type: "continuous", parent: "base", child: "head", axis: [0, 0, 1] }],
+ * })
+ */
+export const make = <const LinkName extends string, const J extends JointConfig<NoInfer<LinkName>>>(
+  config: Config<LinkName, J>,
+): RobotModel<ActuatedName<J>, LinkName> =>
+  // `build` keeps every name, and picks the actuated joints by the rule in `ActuatedName`.
+  build(config) as RobotModel<ActuatedName<J>, LinkName>

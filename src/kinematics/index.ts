@@ -1,0 +1,3 @@
+export { InvalidModel, InvalidUrdf } from "./errors.ts"
+export * as RobotModel from "./RobotModel.ts"
+export * as So101 from "./So101.ts"
