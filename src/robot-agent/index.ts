@@ -1,0 +1,2 @@
+export * from "../kinematics/index.ts"
+export * from "../robot/index.ts"

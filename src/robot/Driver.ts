@@ -1,0 +1,71 @@
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { RobotModel } from "../kinematics/RobotModel.ts"
+import type { DriverError } from "./errors.ts"
+
+/** What a joint measured, in SI units. `load` is a signed share of full effort, and `temperature` is in °C. */
+export interface Reading {
+  readonly position: number
+  readonly velocity: number
+  readonly load?: number | undefined
+  readonly voltage?: number | undefined
+  readonly temperature?: number | undefined
+}
+
+/** Where a joint should go, and the highest speed (above 0) that it may use. Both are within the joint's limits. */
+export interface Target {
+  readonly position: number
+  readonly velocity: number
+}
+
+/** Something wrong with the hardware: with one joint, or else with the whole device. */
+export interface Fault {
+  readonly joint?: string | undefined
+  readonly reason: string
+  /** Control is lost, as with a pulled cable. The robot disarms even if `autoDisarmOnError` is off. */
+  readonly fatal?: boolean | undefined
+}
+
+/** The robot, as its driver sees it. Neither function waits, so both are safe inside a bus cycle. */
+export interface Host {
+  readonly name: string
+  readonly model: RobotModel
+  /** Reports measurements, never targets, by joint name. Joints that are left out keep their last reading. */
+  readonly feedback: (readings: Readonly<Record<string, Reading>>) => Effect.Effect<void>
+  /** Reports a fault to Safety, and fails the moves that it affects. Report it when it appears, not on every cycle. */
+  readonly fault: (fault: Fault) => Effect.Effect<void>
+}
+
+/** One robot's open link to its hardware. */
+export interface Connection {
+  /** Absent on real hardware. */
+  readonly simulation?: "kinematic" | "external" | undefined
+  /** The time between two writes of a move. 10 ms by default. */
+  readonly period?: Duration.Input | undefined
+  /** How near its goal a joint must be to have arrived, in radians or metres. 0.001 by default. */
+  readonly tolerance?: number | undefined
+  /**
+   * Powers the joints and holds them where they are now. It may be slow, and may fail. A disarm that overtakes it
+   * interrupts it. Unless it succeeds, `disarm` follows, so it need not undo its own work.
+   */
+  readonly arm: Effect.Effect<void, DriverError>
+  /**
+   * Forgets every target, cuts power, and confirms that for each joint, going on past one that fails. Its error lists
+   * the unconfirmed ones in `joints`. It may run in any state, and while an interrupted `arm` is still ending.
+   */
+  readonly disarm: Effect.Effect<void, DriverError>
+  /** Replaces the targets of the joints named. It is called only while armed, and should not wait for the bus. */
+  readonly write: (targets: Readonly<Record<string, Target>>) => Effect.Effect<void, DriverError>
+}
+
+/**
+ * Joins a robot to hardware or a simulator. `connect` leaves the joints unpowered, gives `feedback` for every actuated
+ * joint before it returns, and goes on doing so, armed or not, until its Scope closes. The robot disarms before that.
+ * Keep all state inside `connect`: one Driver may serve several robots.
+ */
+export class Driver extends Context.Service<
+  Driver,
+  { readonly connect: (host: Host) => Effect.Effect<Connection, DriverError, Scope.Scope> }
+>()("effect-jido/robot/Driver") {}

@@ -1,0 +1,2 @@
+export * as Driver from "./Driver.ts"
+export * from "./errors.ts"
