@@ -1,4 +1,4 @@
-import { build } from "./build.ts"
+import { build, rebuild } from "./build.ts"
 
 /** `[x, y, z]`. */
 export type Vector3 = readonly [number, number, number]
@@ -141,3 +141,11 @@ export const make = <const LinkName extends string, const J extends JointConfig<
 ): RobotModel<ActuatedName<J>, LinkName> =>
   // `build` keeps every name, and picks the actuated joints by the rule in `ActuatedName`.
   build(config) as RobotModel<ActuatedName<J>, LinkName>
+
+/** A copy of a model with some limits replaced, such as the accelerations that a URDF lacks. Throws `InvalidModel`. */
+export const withLimits = <JointName extends string, LinkName extends string>(
+  model: RobotModel<JointName, LinkName>,
+  limits: { readonly [Name in NoInfer<JointName>]?: Limits | undefined },
+): RobotModel<JointName, LinkName> =>
+  // `rebuild` changes no name.
+  rebuild(model, limits) as RobotModel<JointName, LinkName>

@@ -1,7 +1,9 @@
 // Assembles links and joints into a tree. Declared and parsed robots both come through here.
 import * as Schema from "effect/Schema"
-import { decode, isMovable, quote, refuse, toJoint, toLink } from "./parts.ts"
-import type { ActuatedJoint, Joint, Link, Mimic, Positions, RobotModel } from "./RobotModel.ts"
+import { list, quote } from "./messages.ts"
+import { decode, isMovable, refuse, toJoint, toLink } from "./parts.ts"
+import type { ActuatedJoint, Joint, Link, Limits, Mimic, Positions, RobotModel } from "./RobotModel.ts"
+import { clamp } from "./spatial.ts"
 
 /** The speed of a joint that states none, in rad/s or m/s: slow, as nobody has said what is safe. */
 const defaultVelocity = { revolute: 1, continuous: 1, prismatic: 0.1 }
@@ -12,10 +14,6 @@ const DeclaredRobot = Schema.Struct({
   joints: Schema.Array(Schema.Unknown),
   home: Schema.optional(Schema.Record(Schema.String, Schema.UndefinedOr(Schema.Finite))),
 })
-
-/** Up to eight names, for a message. */
-export const list = (names: ReadonlyArray<string>): string =>
-  names.slice(0, 8).map(quote).join(", ") + (names.length > 8 ? ` and ${names.length - 8} more` : "")
 
 const byName = <A extends { readonly name: string }>(kind: string, parts: ReadonlyArray<A>): Map<string, A> => {
   const map = new Map<string, A>()
@@ -147,4 +145,21 @@ export const build = (config: unknown): RobotModel => {
     actuated,
     home: toHome(actuated, declared.home ?? {}),
   }
+}
+
+/** Rebuilds a model with some limits replaced. A home that they exclude moves to the nearest limit. */
+export const rebuild = (model: RobotModel, changes: { readonly [name: string]: Limits | undefined }): RobotModel => {
+  const changed = new Map(Object.entries(changes))
+  const unknown = [...changed.keys()].filter((name) => !Object.hasOwn(model.home, name))
+  if (unknown.length > 0) refuse(`The limits name ${list(unknown)}. Name only actuated joints.`)
+  const joints = model.joints.map((joint) => {
+    const stated = Object.entries(changed.get(joint.name) ?? {}).filter(([, value]) => value !== undefined)
+    return { ...joint, limits: { ...joint.limits, ...Object.fromEntries(stated) } }
+  })
+  const next = build({ name: model.name, links: model.links, joints })
+  const home = next.actuated.map(
+    ({ name, limits: { lower = -Infinity, upper = Infinity } }) =>
+      [name, clamp(model.home[name]!, lower, upper)] as const,
+  )
+  return { ...next, home: Object.fromEntries(home) }
 }

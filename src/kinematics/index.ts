@@ -1,3 +1,5 @@
-export { InvalidModel, InvalidUrdf } from "./errors.ts"
+export { InvalidKinematicsInput, InvalidModel, InvalidUrdf, Unreachable } from "./errors.ts"
+export * as Kinematics from "./Kinematics.ts"
 export * as RobotModel from "./RobotModel.ts"
 export * as So101 from "./So101.ts"
+export * as Urdf from "./Urdf.ts"

@@ -1,4 +1,5 @@
 import type { ActuatedJoint, Positions } from "./RobotModel.ts"
+import { clamp } from "./spatial.ts"
 
 /** A planned move. Times are in seconds. */
 export interface Move {
@@ -62,8 +63,6 @@ export const planMove = (options: {
     },
   }
 }
-
-export const clamp = (value: number, lower: number, upper: number): number => Math.min(Math.max(value, lower), upper)
 
 // Rounding must not carry a joint past a goal that lies on its limit.
 const between = (start: number, end: number, progress: number): number =>

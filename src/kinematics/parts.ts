@@ -2,6 +2,7 @@
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { InvalidModel } from "./errors.ts"
+import { explain, quote, strictly } from "./messages.ts"
 import type { Joint, JointType, Limits, Link, Origin, OriginConfig, Vector3 } from "./RobotModel.ts"
 
 const { Finite, NonEmptyString: Name, optional, Struct } = Schema
@@ -16,16 +17,19 @@ const Geometry = Schema.Union([
   Struct({ type: Schema.Literal("mesh"), filename: Schema.String, scale: optional(Vector) }),
 ])
 
-const Color = Schema.Tuple([Finite, Finite, Finite, Finite])
+const Channel = Finite.check(Schema.isBetween({ minimum: 0, maximum: 1 }))
+const Color = Schema.Tuple([Channel, Channel, Channel, Channel])
 
 const DeclaredLink = Struct({
   name: Name,
   visuals: optional(Schema.Array(Struct({ geometry: Geometry, origin: Frame, color: optional(Color) }))),
 })
 
+export const jointTypes = ["revolute", "continuous", "prismatic", "fixed", "planar", "floating"] as const
+
 const DeclaredJoint = Struct({
   name: Name,
-  type: Schema.Literals(["revolute", "continuous", "prismatic", "fixed", "planar", "floating"]),
+  type: Schema.Literals(jointTypes),
   parent: Name,
   child: Name,
   origin: Frame,
@@ -42,9 +46,6 @@ const DeclaredJoint = Struct({
   mimic: optional(Struct({ joint: Name, multiplier: optional(Finite), offset: optional(Finite) })),
 })
 
-/** A name as it stands in a message: quoted, and on one line. */
-export const quote = (name: string): string => JSON.stringify(name)
-
 export const refuse = (message: string): never => {
   throw new InvalidModel({ message })
 }
@@ -52,13 +53,13 @@ export const refuse = (message: string): never => {
 export const isMovable = (type: JointType): type is "revolute" | "continuous" | "prismatic" =>
   type === "revolute" || type === "continuous" || type === "prismatic"
 
-/** Decodes the declaration of a `kind` of thing. Unknown keys are refused, since a misspelt limit would be no limit. */
+/** Decodes the declaration of a `kind` of thing. */
 export const decode = <A>(kind: string, schema: Schema.Codec<A, unknown>, input: unknown): A => {
-  const result = Schema.decodeUnknownResult(schema)(input, { onExcessProperty: "error", reportInput: true })
+  const result = Schema.decodeUnknownResult(schema)(input, strictly)
   if (Result.isSuccess(result)) return result.success
   const { name } = Object(input)
   const subject = typeof name === "string" ? `${kind} ${quote(name)}` : `A ${kind.toLowerCase()}`
-  return refuse(`${subject} is not valid: ${result.failure.message.replace(/\s+/g, " ")}.`)
+  return refuse(`${subject} is not valid: ${explain(result.failure)}.`)
 }
 
 const toOrigin = (origin: OriginConfig | undefined): Origin => ({

@@ -1,0 +1,159 @@
+// Reads XML into elements that can say where they are, and refuses what a URDF must not contain.
+import { parseXml, XmlDocumentType, XmlElement, XmlError } from "@rgrove/parse-xml"
+import { InvalidUrdf } from "./errors.ts"
+import { quote } from "./messages.ts"
+
+/** The largest document that is read, in bytes or in a string's length. */
+export const maxSize: number = 10 * 2 ** 20
+
+const runXacro = "Run xacro on the file first: xacro robot.urdf.xacro > robot.urdf"
+
+const fail = (message: string): never => {
+  throw new InvalidUrdf({ message })
+}
+
+const lineAt = (text: string, offset: number): number => text.slice(0, offset).split("\n").length
+
+const blank = (text: string): string => text.replace(/[^\n]+/g, (line) => " ".repeat(line.length))
+
+/**
+ * Blanks the comments and the declaration, keeping lines and columns. ROS lets a comment hold `--` or any byte, and
+ * lets the declaration come late, so published files do all three.
+ */
+const relax = (text: string): string =>
+  text
+    .replace(/^\uFEFF+/, "")
+    .replace(/\r\n?/g, "\n")
+    .replace(/<!\[CDATA\[[^]*?(?:\]\]>|$)|<!--[^]*?(?:(-->)|$)/g, (match, closed) => (closed ? blank(match) : match))
+    .replace(/^\s*<\?xml\s[^>]*\?>/, blank)
+
+const parse = (text: string) => {
+  try {
+    return parseXml(text, {
+      includeOffsets: true,
+      preserveDocumentType: true,
+      resolveUndefinedEntity: (entity) =>
+        fail(`The document uses the entity ${quote(entity)}. Entities are not expanded: write its text in place.`),
+    })
+  } catch (error) {
+    if (error instanceof XmlError) return fail(`The document is not well-formed XML: ${error.message.split("\n")[0]}.`)
+    if (error instanceof RangeError) return fail("The document nests its elements too deeply to be a URDF.")
+    throw error
+  }
+}
+
+const isElement = (node: unknown): node is XmlElement => node instanceof XmlElement
+
+const decimal = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i
+
+/** An element of a document. Its methods throw `InvalidUrdf`. */
+export class Element {
+  readonly #node: XmlElement
+  readonly #text: string
+  /** The root's namespace prefix, with its colon. Elements with any other belong to an extension. */
+  readonly #prefix: string
+
+  private constructor(node: XmlElement, text: string, prefix: string) {
+    this.#node = node
+    this.#text = text
+    this.#prefix = prefix
+  }
+
+  /** The root element of a document. */
+  static parse(source: string): Element {
+    const text = relax(source)
+    if (text.trim() === "") fail("The document is empty. A URDF has a <robot> element.")
+    const garbled = text.indexOf("\uFFFD")
+    if (garbled >= 0) {
+      fail(
+        `Line ${lineAt(text, garbled)} has a character that cannot be decoded. ` +
+          `Save the file as UTF-8, or declare its encoding, as in <?xml version="1.0" encoding="windows-1252"?>.`,
+      )
+    }
+    const document = parse(text)
+    if (
+      document.children.some((node) => node instanceof XmlDocumentType && node.internalSubset?.includes("<!ENTITY"))
+    ) {
+      fail("The <!DOCTYPE> declares an entity. Entities are not expanded: write their text in place.")
+    }
+    const node = document.root!
+    const root = new Element(node, text, node.name.slice(0, node.name.indexOf(":") + 1))
+    root.#refuseXacro(["xacro:"])
+    return root
+  }
+
+  #refuseXacro(inherited: ReadonlyArray<string>): void {
+    const { name, attributes } = this.#node
+    const declared = Object.keys(attributes).filter(
+      (key) => key.startsWith("xmlns:") && /\bxacro\W?$/.test(attributes[key]!),
+    )
+    const prefixes = [...inherited, ...declared.map((key) => `${key.slice("xmlns:".length)}:`)]
+    if (prefixes.some((prefix) => name.startsWith(prefix))) this.refuse(`is unexpanded xacro. ${runXacro}`)
+    for (const child of this.children()) child.#refuseXacro(prefixes)
+  }
+
+  get tag(): string {
+    const { name } = this.#node
+    return name.startsWith(this.#prefix) ? name.slice(this.#prefix.length) : name
+  }
+
+  /** The child elements, or those with one tag. */
+  children(tag?: string): Array<Element> {
+    const all = this.#node.children.filter(isElement).map((node) => new Element(node, this.#text, this.#prefix))
+    return tag === undefined ? all : all.filter((child) => child.tag === tag)
+  }
+
+  /** The first child with a tag, which is the one that ROS reads. */
+  child(tag: string): Element | undefined {
+    return this.children(tag)[0]
+  }
+
+  /** Fails with a sentence that starts with this element, and the link or joint that it is part of. */
+  refuse(predicate: string): never {
+    const show = ({ name, attributes }: XmlElement) =>
+      attributes.name === undefined ? `<${name}>` : `<${name} name=${quote(attributes.name)}>`
+    let owner = this.#node
+    while (isElement(owner.parent) && !owner.parent.isRootNode) owner = owner.parent
+    const within = owner === this.#node ? "" : ` in ${show(owner)}`
+    return fail(`Line ${lineAt(this.#text, this.#node.start)}: ${show(this.#node)}${within} ${predicate}`)
+  }
+
+  /** An attribute as it is written. */
+  raw(key: string): string | undefined {
+    return this.#node.attributes[key] ?? this.#node.attributes[this.#prefix + key]
+  }
+
+  /** An attribute that must be there. */
+  text(key: string): string {
+    const value = this.raw(key)
+    if (!value?.trim()) return this.refuse(`has no ${key}. Add the attribute ${key}="…".`)
+    if (/\$[{(]/.test(value)) this.refuse(`has ${key}=${quote(value)}, which is unexpanded xacro. ${runXacro}`)
+    return value
+  }
+
+  /** An attribute that must be there, with `count` numbers in it. */
+  numbers(key: string, count: 1): [number]
+  numbers(key: string, count: 3): [number, number, number]
+  numbers(key: string, count: 4): [number, number, number, number]
+  numbers(key: string, count: number): Array<number> {
+    const value = this.raw(key)?.trim() === "" ? "" : this.text(key)
+    const words = value.trim().split(/\s+/)
+    if (words.length === count && words.every((word) => decimal.test(word) && Number.isFinite(Number(word)))) {
+      // Adding 0 turns -0 into 0, as JSON would.
+      return words.map((word) => Number(word) + 0)
+    }
+    const wanted = count === 1 ? "a finite number, such as -0.5" : `${count} finite numbers with spaces between them`
+    const hint = value.includes(",") ? " Use no commas: the decimal mark is a point." : ""
+    return this.refuse(`has ${key}=${quote(value)}, but needs ${wanted}.${hint}`)
+  }
+
+  /** An optional attribute with one number. */
+  number(key: string): number | undefined {
+    return this.raw(key) === undefined ? undefined : this.numbers(key, 1)[0]
+  }
+
+  /** An optional attribute with three numbers. */
+  vector(key: string): [number, number, number] | undefined {
+    return this.raw(key) === undefined ? undefined : this.numbers(key, 3)
+  }
+}
