@@ -5,7 +5,7 @@ import { InvalidKinematicsInput, Unreachable } from "./errors.ts"
 import { explain, list, quote, strictly } from "./messages.ts"
 import type { Positions, RobotModel, Vector3 } from "./RobotModel.ts"
 import { type Attempt, makeSolver, variablesOf } from "./solver.ts"
-import { chainTo, place, placeChain, rootPose, type Segment, treeOf, writeJacobian } from "./tree.ts"
+import { chainTo, placeAll, placeChain, type Segment, treeOf, writeJacobian } from "./tree.ts"
 
 /** A rotation, as `[x, y, z, w]` of unit length. */
 export type Quaternion = readonly [number, number, number, number]
@@ -54,7 +54,7 @@ const decodeRequest = Schema.decodeEffect(
   strictly,
 )
 
-const invalid = (message: string) => Effect.fail(new InvalidKinematicsInput({ message }))
+const invalid = (message: string) => new InvalidKinematicsInput({ message })
 
 const notActuated = (model: RobotModel, name: string) => {
   const joint = model.joints.find((joint) => joint.name === name)
@@ -67,45 +67,36 @@ const notActuated = (model: RobotModel, name: string) => {
 const toValues = (
   model: RobotModel,
   positions: Partial<Positions>,
-  defaults: "zeros" | "home",
-): Effect.Effect<Array<number>, InvalidKinematicsInput> => {
+  defaults: ReadonlyArray<number>,
+): Array<number> | InvalidKinematicsInput => {
   if (typeof positions !== "object" || positions === null) {
     return invalid(`Positions are numbers by joint name, not ${Formatter.format(positions)}.`)
   }
-  const tree = treeOf(model)
-  const values = tree[defaults].slice()
+  const values = defaults.slice()
+  let index = -1
   for (const name in positions) {
-    const index = tree.joints.get(name)
     const value = positions[name]
-    if (index === undefined) return notActuated(model, name)
+    // Positions mostly come in the model's order, which saves the look-up.
+    index = model.actuated[index + 1]?.name === name ? index + 1 : (treeOf(model).joints.get(name) ?? -1)
+    if (index < 0) return notActuated(model, name)
     if (value === undefined) continue
     if (!Number.isFinite(value)) {
       return invalid(`Joint ${quote(name)} cannot be at ${Formatter.format(value)}: give a finite number.`)
     }
     values[index] = value
   }
-  return Effect.succeed(values)
+  return values
 }
 
 const toChain = (model: RobotModel, link: string): Effect.Effect<Array<Segment>, InvalidKinematicsInput> => {
   const tree = treeOf(model)
   const index = tree.links.get(link)
   if (index !== undefined) return Effect.succeed(chainTo(tree, index))
-  const names = list([...tree.links.keys()].reverse())
-  return invalid(`Link ${Formatter.format(link)} does not exist. The links of ${quote(model.name)} are: ${names}.`)
-}
-
-const placeAll = <LinkName extends string>(model: RobotModel<string, LinkName>, values: ReadonlyArray<number>) => {
-  const { segments, blankPoses } = treeOf(model)
-  const named: Record<string, Pose> = { ...blankPoses }
-  const poses = new Array<Pose>(segments.length + 1)
-  named[model.root] = poses[0] = rootPose()
-  for (let i = 0; i < segments.length; i++) {
-    const segment = segments[i]!
-    named[segment.link] = poses[i + 1] = place(segment, poses[segment.parent]!, values)
-  }
-  // The keys are the model's link names.
-  return named as Record<LinkName, Pose>
+  // Tips first, as they are the links that get asked for.
+  const names = list(model.links.map(({ name }) => name).reverse())
+  return Effect.fail(
+    invalid(`Link ${Formatter.format(link)} does not exist. The links of ${quote(model.name)} are: ${names}.`),
+  )
 }
 
 /**
@@ -117,8 +108,13 @@ const placeAll = <LinkName extends string>(model: RobotModel<string, LinkName>, 
 export const forward = <JointName extends string, LinkName extends string>(
   model: RobotModel<JointName, LinkName>,
   positions: Partial<Positions<NoInfer<JointName>>> = {},
-): Effect.Effect<{ readonly [Name in LinkName]: Pose }, InvalidKinematicsInput> =>
-  Effect.suspend(() => Effect.mapEager(toValues(model, positions, "zeros"), (values) => placeAll(model, values)))
+): Effect.Effect<{ readonly [Name in LinkName]: Pose }, InvalidKinematicsInput> => {
+  // Not suspended: this is a pure function of its arguments, and suspending would add a sixth to its time.
+  const tree = treeOf(model)
+  const values = toValues(model, positions, tree.zeros)
+  // The tree's keys are the model's link names.
+  return Array.isArray(values) ? Effect.succeed(placeAll(tree, values) as Record<LinkName, Pose>) : Effect.fail(values)
+}
 
 /**
  * The geometric Jacobian at a link's origin, in the root frame: six rows (linear x, y, z, then angular x, y, z), with
@@ -134,7 +130,8 @@ export const jacobian: <JointName extends string, LinkName extends string>(
   positions: Partial<Positions> = {},
 ) {
   const chain = yield* toChain(model, link)
-  const values = yield* toValues(model, positions, "zeros")
+  const values = toValues(model, positions, treeOf(model).zeros)
+  if (!Array.isArray(values)) return yield* values
   const columns = new Array<number>(6 * values.length)
   writeJacobian(columns, chain, placeChain(chain, values))
   return Array.from({ length: 6 }, (_, row) => values.map((_, column) => columns[6 * column + row]!))
@@ -169,10 +166,11 @@ export const inverse = <JointName extends string, LinkName extends string>(
   Effect.gen(function* () {
     const { positionTolerance = 1e-4, orientationTolerance = 1e-3 } = options
     const request = yield* decodeRequest({ target, positionTolerance, orientationTolerance }).pipe(
-      Effect.catch((error) => invalid(`Cannot solve for link ${Formatter.format(link)}: ${explain(error)}.`)),
+      Effect.mapError((error) => invalid(`Cannot solve for link ${Formatter.format(link)}: ${explain(error)}.`)),
     )
     const chain = yield* toChain(model, link)
-    const from = yield* toValues(model, options.from ?? {}, "home")
+    const from = toValues(model, options.from ?? {}, treeOf(model).home)
+    if (!Array.isArray(from)) return yield* from
     const variables = variablesOf(chain, model.actuated)
     const attempt = makeSolver({ ...request, target: normalize(request.target), chain, variables, from })
 

@@ -3,7 +3,15 @@ import { driverOf } from "./build.ts"
 import type { Pose, Quaternion } from "./Kinematics.ts"
 import { isMovable } from "./parts.ts"
 import type { RobotModel, Vector3 } from "./RobotModel.ts"
-import { cross, fromRpy, multiply, rotate, subtract } from "./spatial.ts"
+import { cross, fromRpy, multiply, norm, rotate, subtract } from "./spatial.ts"
+
+/** A vector or a quaternion. Fields are faster to read than the elements of an array. */
+interface Fields {
+  readonly x: number
+  readonly y: number
+  readonly z: number
+  readonly w: number
+}
 
 /** A joint and the link that it carries. */
 export interface Segment {
@@ -17,15 +25,19 @@ export interface Segment {
   readonly offset: number
   readonly axis: Vector3
   /** The origin. */
-  readonly shift: Vector3
-  readonly rotation: Quaternion
+  readonly shift: Fields
+  readonly rotation: Fields
   /** The axis in the parent's frame: sliding by `d` gives the shift `shift + d * slide`. */
-  readonly slide: Vector3
+  readonly slide: Fields
   /** The rotation after a half turn: turning by `a` gives `cos(a / 2) * rotation + sin(a / 2) * halfTurned`. */
-  readonly halfTurned: Quaternion
+  readonly halfTurned: Fields
+  /** Whether the link always has its parent's position, or orientation. */
+  readonly keepsPosition: boolean
+  readonly keepsOrientation: boolean
 }
 
 export interface Tree {
+  readonly root: string
   readonly segments: ReadonlyArray<Segment>
   /** Each link's index in the model's links, and each actuated joint's in `values`. */
   readonly links: ReadonlyMap<string, number>
@@ -36,7 +48,14 @@ export interface Tree {
   readonly blankPoses: Readonly<Record<string, Pose>>
 }
 
-export const rootPose = (): Pose => ({ position: [0, 0, 0], quaternion: [0, 0, 0, 1] })
+// V8 keeps whole numbers and fractions in different kinds of array, and code that meets both kinds is slower. Arrays
+// from one literal share a kind, so every pose is made by these two, the root's included.
+const toVector = (x: number, y: number, z: number): Vector3 => [x, y, z]
+const toQuaternion = (x: number, y: number, z: number, w: number): Quaternion => [x, y, z, w]
+
+const rootPose = (): Pose => ({ position: toVector(0, 0, 0), quaternion: toQuaternion(0, 0, 0, 1) })
+
+const toFields = ([x, y, z, w = 0]: Vector3 | Quaternion): Fields => ({ x, y, z, w })
 
 const prepare = (model: RobotModel): Tree => {
   const links = new Map(model.links.map(({ name }, index) => [name, index]))
@@ -45,26 +64,31 @@ const prepare = (model: RobotModel): Tree => {
   const segments = model.joints.map((joint): Segment => {
     const { type, axis, origin } = joint
     const { joint: driver, multiplier, offset } = driverOf(joint, named)
+    const motion = !isMovable(type) ? "none" : type === "prismatic" ? "slides" : "turns"
     const rotation = fromRpy(origin.rpy)
     return {
       link: joint.child,
       parent: links.get(joint.parent)!,
-      motion: !isMovable(type) ? "none" : type === "prismatic" ? "slides" : "turns",
+      motion,
       driver: joints.get(driver) ?? -1,
       multiplier,
       offset,
       axis,
-      shift: origin.xyz,
-      rotation,
-      slide: rotate(rotation, axis),
-      halfTurned: multiply(rotation, [...axis, 0]),
+      shift: toFields(origin.xyz),
+      rotation: toFields(rotation),
+      slide: toFields(rotate(rotation, axis)),
+      halfTurned: toFields(multiply(rotation, [...axis, 0])),
+      keepsPosition: motion !== "slides" && norm(origin.xyz) === 0,
+      keepsOrientation: motion !== "turns" && norm(origin.rpy) === 0,
     }
   })
   return {
+    root: model.root,
     segments,
     links,
     joints,
-    zeros: model.actuated.map(() => 0),
+    // -0 counts as a fraction, so a copy takes positions without changing its kind.
+    zeros: model.actuated.map(() => -0),
     home: model.actuated.map(({ name }) => model.home[name]!),
     blankPoses: Object.fromEntries(model.links.map(({ name }) => [name, rootPose()])),
   }
@@ -85,28 +109,64 @@ export const chainTo = (tree: Tree, link: number): Array<Segment> => {
   return chain.reverse()
 }
 
+// The next two spell out `rotate` and `multiply`: arrays between the steps would cost more than the arithmetic, and
+// so would the iterator behind `const [x, y] = array`.
+
+const shifted = (parent: Pose, { shift, slide }: Segment, travel: number): Vector3 => {
+  const { 0: px, 1: py, 2: pz } = parent.position
+  const { 0: qx, 1: qy, 2: qz, 3: qw } = parent.quaternion
+  const x = shift.x + travel * slide.x
+  const y = shift.y + travel * slide.y
+  const z = shift.z + travel * slide.z
+  const u = 2 * (qy * z - qz * y)
+  const v = 2 * (qz * x - qx * z)
+  const w = 2 * (qx * y - qy * x)
+  return toVector(
+    px + x + qw * u + qy * w - qz * v,
+    py + y + qw * v + qz * u - qx * w,
+    pz + z + qw * w + qx * v - qy * u,
+  )
+}
+
+const turned = (parent: Pose, { rotation, halfTurned }: Segment, angle: number): Quaternion => {
+  const { 0: qx, 1: qy, 2: qz, 3: qw } = parent.quaternion
+  // One tangent gives both the sine and the cosine of half the angle, in less time than asking for each.
+  const tan = Math.tan(angle / 4)
+  const scale = 2 / (1 + tan * tan)
+  const cos = scale - 1
+  const sin = scale * tan
+  const x = cos * rotation.x + sin * halfTurned.x
+  const y = cos * rotation.y + sin * halfTurned.y
+  const z = cos * rotation.z + sin * halfTurned.z
+  const w = cos * rotation.w + sin * halfTurned.w
+  return toQuaternion(
+    qw * x + qx * w + qy * z - qz * y,
+    qw * y - qx * z + qy * w + qz * x,
+    qw * z + qx * y - qy * x + qz * w,
+    qw * w - qx * x - qy * y - qz * z,
+  )
+}
+
 /** The pose of a segment's link, given its parent's. */
-export const place = (segment: Segment, parent: Pose, values: ReadonlyArray<number>): Pose => {
-  const { motion, shift, slide, rotation, halfTurned } = segment
+const place = (segment: Segment, parent: Pose, values: ReadonlyArray<number>): Pose => {
+  const { motion } = segment
   const value = motion === "none" ? 0 : segment.multiplier * values[segment.driver]! + segment.offset
-  const travel = motion === "slides" ? value : 0
-  const cos = motion === "turns" ? Math.cos(value / 2) : 1
-  const sin = motion === "turns" ? Math.sin(value / 2) : 0
-  const { position, quaternion } = parent
-  const step = rotate(quaternion, [
-    shift[0] + travel * slide[0],
-    shift[1] + travel * slide[1],
-    shift[2] + travel * slide[2],
-  ])
   return {
-    position: [position[0] + step[0], position[1] + step[1], position[2] + step[2]],
-    quaternion: multiply(quaternion, [
-      cos * rotation[0] + sin * halfTurned[0],
-      cos * rotation[1] + sin * halfTurned[1],
-      cos * rotation[2] + sin * halfTurned[2],
-      cos * rotation[3] + sin * halfTurned[3],
-    ]),
+    position: segment.keepsPosition ? parent.position : shifted(parent, segment, motion === "slides" ? value : 0),
+    quaternion: segment.keepsOrientation ? parent.quaternion : turned(parent, segment, motion === "turns" ? value : 0),
   }
+}
+
+/** The pose of every link, by name. */
+export const placeAll = ({ root, segments, blankPoses }: Tree, values: ReadonlyArray<number>): Record<string, Pose> => {
+  const named = { ...blankPoses }
+  const poses = new Array<Pose>(segments.length + 1)
+  named[root] = poses[0] = rootPose()
+  for (let i = 0; i < segments.length; i++) {
+    const segment = segments[i]!
+    named[segment.link] = poses[i + 1] = place(segment, poses[segment.parent]!, values)
+  }
+  return named
 }
 
 /** The poses along a chain, from the root's to its last link's. */
