@@ -1,0 +1,1 @@
+export * as Feetech from "./Feetech.ts"

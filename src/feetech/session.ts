@@ -1,0 +1,126 @@
+import * as Effect from "effect/Effect"
+import * as Schedule from "effect/Schedule"
+import type * as Scope from "effect/Scope"
+import * as Semaphore from "effect/Semaphore"
+import type { Connection, Host } from "../robot/Driver.ts"
+import { DriverError } from "../robot/errors.ts"
+import { openBus } from "./bus.ts"
+import { type Candidates, inspect, silence } from "./inspect.ts"
+import { clampToRange, failure, isNearRange, type Joint, label, toSpeed, travel, type Wired } from "./joints.ts"
+import type { Settings } from "./options.ts"
+import { broadcastTorqueOff, type Goal, goalRows, idsOf, observed, powerOff, powerOn } from "./power.ts"
+import { Register } from "./protocol.ts"
+import { readStates, type State } from "./servo.ts"
+import { makeWatch } from "./watch.ts"
+
+/** The driver for as long as the port stays open. */
+export interface Session extends Pick<Connection, "arm" | "disarm" | "write"> {
+  readonly joints: ReadonlyArray<Joint>
+  /** Runs the bus cycle until the link breaks. */
+  readonly run: Effect.Effect<never, DriverError>
+}
+
+const outOfRange = (joint: Joint, position: number) => {
+  const { lower, upper } = travel(joint)
+  return failure(
+    [joint],
+    `Joint ${label(joint)} cannot reach ${position.toFixed(3)} rad: its calibrated range is ${lower.toFixed(3)} to ${upper.toFixed(3)}.`,
+  )
+}
+
+/** Opens the port, checks the servos, cuts their torque and gives the first feedback. */
+export const openSession = Effect.fnUntraced(function* (
+  host: Host,
+  settings: Settings,
+  wired: ReadonlyArray<Wired>,
+  candidates: Candidates,
+  wasConnected: boolean,
+): Effect.fn.Return<Session, DriverError, Scope.Scope> {
+  const port = settings.port.name
+  const bus = yield* openBus(settings)
+  // After a lost link the servos may still hold their last goal. Otherwise, a bus that fails the checks is left alone.
+  if (wasConnected) yield* broadcastTorqueOff(bus)
+  let joints = yield* inspect(bus, port, wired, candidates)
+  yield* Effect.addFinalizer(() => Effect.ignore(broadcastTorqueOff(bus)))
+
+  // Cycles and arming take turns, so at most one transaction of theirs is ever ahead of a disarm.
+  const routine = yield* Semaphore.make(1)
+  const watch = makeWatch(settings.stallTimeout)
+  /** Empty unless armed. */
+  const goals = new Map<number, Goal>()
+  let states = new Map<number, State>()
+  /** Set from when a servo falls silent until all have been checked again. */
+  let lost: DriverError | undefined
+  let disarms = 0
+
+  const disarm = Effect.suspend(() => {
+    disarms++
+    goals.clear()
+    return bus.exclusively((channel) => powerOff(channel, joints))
+  })
+
+  const sense = Effect.gen(function* () {
+    states = yield* readStates(bus, idsOf(joints), states)
+    const seen = observed(joints, states)
+    if (seen.length > 0) {
+      yield* host.feedback(Object.fromEntries(seen.map((joint) => [joint.name, joint.toReading(joint.state)])))
+    }
+    return { seen, silent: silence(port, joints, states) }
+  })
+
+  /** A servo that comes back may be another one, and may have missed the disarm. */
+  const recover = Effect.gen(function* () {
+    yield* disarm
+    joints = yield* inspect(bus, port, wired, candidates)
+  }).pipe(Effect.match({ onSuccess: () => undefined, onFailure: (error) => error }))
+
+  const cycle = Effect.gen(function* () {
+    const { seen, silent } = yield* sense
+    if (lost) return void (lost = silent ?? (yield* recover))
+    if (silent) {
+      lost = silent
+      goals.clear()
+      const joint = silent.joints?.length === 1 ? silent.joints[0] : undefined
+      return yield* host.fault({ joint, reason: silent.message, fatal: true })
+    }
+    const faults = seen.flatMap((joint) => watch(joint, goals) ?? [])
+    if (faults.some(({ fatal }) => fatal)) goals.clear()
+    for (const fault of faults) yield* host.fault(fault)
+    yield* bus.writeEach(Register.goal, () => goalRows(goals))
+  })
+
+  const arm = Effect.suspend(() => {
+    const before = disarms
+    const wanted = () => disarms === before
+    return routine.withPermit(
+      Effect.gen(function* () {
+        if (lost) return yield* lost
+        const held = yield* powerOn(bus, port, joints, wanted)
+        if (!wanted()) return yield* new DriverError({ message: "A disarm overtook the arming." })
+        for (const [id, goal] of held) goals.set(id, goal)
+      }),
+    )
+  })
+
+  const write: Session["write"] = (targets) =>
+    Effect.suspend(() => {
+      if (goals.size === 0) return Effect.fail(lost ?? new DriverError({ message: "The servos are not armed." }))
+      const next: Array<[number, Goal]> = []
+      for (const joint of joints) {
+        const target = Object.hasOwn(targets, joint.name) ? targets[joint.name] : undefined
+        if (!target) continue
+        const steps = joint.toSteps(target.position)
+        if (!isNearRange(joint, steps)) return Effect.fail(outOfRange(joint, target.position))
+        next.push([joint.id, { position: clampToRange(joint, steps), speed: toSpeed(joint, target.velocity) }])
+      }
+      for (const [id, goal] of next) goals.set(id, goal)
+      return Effect.void
+    })
+
+  yield* disarm
+  const { silent } = yield* sense
+  if (silent) return yield* silent
+
+  const run = Effect.andThen(Effect.repeat(routine.withPermit(cycle), Schedule.fixed(settings.period)), Effect.never)
+  return { joints, arm, disarm, write, run }
+})

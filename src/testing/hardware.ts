@@ -1,0 +1,2 @@
+export * as DriverContract from "./DriverContract.ts"
+export * as FeetechEmulator from "./FeetechEmulator.ts"
