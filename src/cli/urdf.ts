@@ -43,16 +43,18 @@ const describeJoint = ({ name, type, mimic }: Joint): string => {
   return `${show(name)}, ${type}${follows}`
 }
 
-/** Draws a chain straight down and indents only where it forks, so that a long arm fits the screen. */
+/** Past this width a chain goes straight down, so that a snake or a cable still fits the screen. */
+const maxMargin = 48
+
 const drawTree = (model: RobotModel): Array<string> => {
   const forks = new Map(model.links.map(({ name }) => [name, new Array<Joint>()]))
   for (const joint of model.joints) forks.get(joint.parent)!.push(joint)
   const margins = new Map([[model.root, ""]])
   const lines = model.joints.map((joint) => {
     const siblings = forks.get(joint.parent)!
-    const [branch, rail] =
-      siblings.length === 1 ? ["", ""] : joint === siblings.at(-1) ? ["└─ ", "   "] : ["├─ ", "│  "]
     const margin = margins.get(joint.parent)!
+    const [branch, indent] = joint === siblings.at(-1) ? ["└─ ", "   "] : ["├─ ", "│  "]
+    const rail = siblings.length === 1 && margin.length >= maxMargin ? "" : indent
     margins.set(joint.child, margin + rail)
     return `${margin}${branch}${show(joint.child)}  (${describeJoint(joint)})`
   })

@@ -132,7 +132,7 @@ export const jacobian: <JointName extends string, LinkName extends string>(
   const chain = yield* toChain(model, link)
   const values = toValues(model, positions, treeOf(model).zeros)
   if (!Array.isArray(values)) return yield* values
-  const columns = new Array<number>(6 * values.length)
+  const columns = Array.from({ length: 6 * values.length }, () => 0)
   writeJacobian(columns, chain, placeChain(chain, values))
   return Array.from({ length: 6 }, (_, row) => values.map((_, column) => columns[6 * column + row]!))
 })

@@ -69,6 +69,7 @@ const readJoint = (joint: Element): JointConfig => {
   const end = (tag: string) => joint.child(tag)?.text("link") ?? joint.refuse(`has no ${tag}. Add <${tag} link="…"/>.`)
   const type = joint.text("type").trim()
   const limit = joint.child("limit")
+  const range = limit && { lower: limit.number("lower") ?? 0, upper: limit.number("upper") ?? 0 }
   const mimic = joint.child("mimic")
   return {
     name: joint.text("name"),
@@ -80,8 +81,8 @@ const readJoint = (joint: Element): JointConfig => {
     origin: readOrigin(joint),
     axis: joint.child("axis")?.vector("xyz"),
     limits: limit && {
-      lower: limit.number("lower") ?? 0,
-      upper: limit.number("upper") ?? 0,
+      // Files often give a continuous joint a range, which URDF says to ignore.
+      ...(type !== "continuous" && range),
       velocity: limit.number("velocity"),
       acceleration: limit.number("acceleration"),
       effort: limit.number("effort"),

@@ -101,7 +101,7 @@ const toActuated = (joints: ReadonlyArray<Joint>, named: Map<string, Joint>): Ar
     if (!isMovable(type) || mimic) continue
     actuated.set(name, { name, type, limits: { ...limits, velocity: limits.velocity ?? defaultVelocity[type] } })
   }
-  // A leader slows down for its followers. Their ranges do not narrow its own: published grippers get those wrong.
+  // A leader slows down for its followers. Their ranges do not narrow its own: a careless one would lock it.
   for (const follower of joints.filter((joint) => joint.mimic)) {
     const { joint, multiplier } = driverOf(follower, named)
     const leader = actuated.get(joint)!
@@ -154,7 +154,9 @@ export const rebuild = (model: RobotModel, changes: { readonly [name: string]: L
   if (unknown.length > 0) refuse(`The limits name ${list(unknown)}. Name only actuated joints.`)
   const joints = model.joints.map((joint) => {
     const stated = Object.entries(changed.get(joint.name) ?? {}).filter(([, value]) => value !== undefined)
-    return { ...joint, limits: { ...joint.limits, ...Object.fromEntries(stated) } }
+    const limits = { ...joint.limits, ...Object.fromEntries(stated) }
+    const bounded = joint.type === "continuous" && (limits.lower ?? limits.upper) !== undefined
+    return { ...joint, type: bounded ? "revolute" : joint.type, limits }
   })
   const next = build({ name: model.name, links: model.links, joints })
   const home = next.actuated.map(

@@ -92,7 +92,10 @@ const toLimits = ({ name, type, limits = {} }: typeof DeclaredJoint.Type): Limit
   const { lower, upper, velocity, acceleration, effort } = limits
   // CAD exporters write 0 for a limit that nobody filled in.
   const rates = { ...(velocity && { velocity }), ...(acceleration && { acceleration }), ...(effort && { effort }) }
-  if (type === "continuous") return rates
+  if (type === "continuous") {
+    if (lower === undefined && upper === undefined) return rates
+    return refuse(`Joint ${quote(name)} is continuous, but has a lower or upper limit. Make it revolute, or drop them.`)
+  }
   if (lower === undefined || upper === undefined) {
     const wayOut = type === "revolute" ? "Give it both, or make it continuous" : "Give it both"
     return refuse(`Joint ${quote(name)} is ${type}, but lacks a lower or upper limit. ${wayOut}.`)

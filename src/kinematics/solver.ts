@@ -40,6 +40,9 @@ const patience = 3
 /** The first restarts stay near `from`, so that a near solution is found before a far one. */
 const nearRestarts = 4
 
+// oxlint-disable-next-line unicorn/no-new-array -- `Array.from` takes longer than several steps of a descent.
+const zeros = (length: number) => new Array<number>(length).fill(0)
+
 export const variablesOf = (chain: ReadonlyArray<Segment>, joints: ReadonlyArray<ActuatedJoint>): Array<Variable> => {
   const variables = new Map<number, Variable>()
   for (const { motion, driver: index, multiplier } of chain) {
@@ -96,7 +99,6 @@ export const makeSolver = (problem: Problem): (() => Attempt) => {
   const rows = target.quaternion ? 6 : 3
   // What a radian counts in metres. Where both cannot be met, the tolerances decide which gives way.
   const weight = clamp(positionTolerance / orientationTolerance, 1e-4, 1)
-  const zeros = (length: number) => new Array<number>(length).fill(0)
   const [jacobian, normal, error, pull] = [zeros(6 * from.length), zeros(36), zeros(6), zeros(6)]
 
   const measure = (values: ReadonlyArray<number>, tip: Pose): Attempt => {

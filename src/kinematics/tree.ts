@@ -160,6 +160,7 @@ const place = (segment: Segment, parent: Pose, values: ReadonlyArray<number>): P
 /** The pose of every link, by name. */
 export const placeAll = ({ root, segments, blankPoses }: Tree, values: ReadonlyArray<number>): Record<string, Pose> => {
   const named = { ...blankPoses }
+  // oxlint-disable-next-line unicorn/no-new-array -- Sized once, as growing it would show in the time.
   const poses = new Array<Pose>(segments.length + 1)
   named[root] = poses[0] = rootPose()
   for (let i = 0; i < segments.length; i++) {

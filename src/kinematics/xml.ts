@@ -36,7 +36,10 @@ const parse = (text: string) => {
         fail(`The document uses the entity ${quote(entity)}. Entities are not expanded: write its text in place.`),
     })
   } catch (error) {
-    if (error instanceof XmlError) return fail(`The document is not well-formed XML: ${error.message.split("\n")[0]}.`)
+    if (error instanceof XmlError) {
+      const near = error.excerpt.trim() && `, near ${quote(error.excerpt.trim())}`
+      return fail(`The document is not well-formed XML: ${error.message.split("\n")[0]}${near}.`)
+    }
     if (error instanceof RangeError) return fail("The document nests its elements too deeply to be a URDF.")
     throw error
   }
@@ -63,6 +66,9 @@ export class Element {
   static parse(source: string): Element {
     const text = relax(source)
     if (text.trim() === "") fail("The document is empty. A URDF has a <robot> element.")
+    if (/^[^<\n]+\.(urdf|xacro|xml)$/i.test(text.trim())) {
+      fail(`${quote(text.trim())} looks like a path. Give the contents of the file instead.`)
+    }
     const garbled = text.indexOf("\uFFFD")
     if (garbled >= 0) {
       fail(
@@ -78,18 +84,22 @@ export class Element {
     }
     const node = document.root!
     const root = new Element(node, text, node.name.slice(0, node.name.indexOf(":") + 1))
-    root.#refuseXacro(["xacro:"])
+    root.#refuseXacro()
     return root
   }
 
-  #refuseXacro(inherited: ReadonlyArray<string>): void {
-    const { name, attributes } = this.#node
-    const declared = Object.keys(attributes).filter(
-      (key) => key.startsWith("xmlns:") && /\bxacro\W?$/.test(attributes[key]!),
-    )
-    const prefixes = [...inherited, ...declared.map((key) => `${key.slice("xmlns:".length)}:`)]
-    if (prefixes.some((prefix) => name.startsWith(prefix))) this.refuse(`is unexpanded xacro. ${runXacro}`)
-    for (const child of this.children()) child.#refuseXacro(prefixes)
+  #refuseXacro(): void {
+    const prefixes = new Set(["xacro"])
+    // A queue, so that any depth that the parser takes is fine here too.
+    const queue: Array<Element> = [this]
+    for (const element of queue) {
+      const { name, attributes } = element.#node
+      for (const [key, value] of Object.entries(attributes)) {
+        if (key.startsWith("xmlns:") && /\bxacro\W?$/.test(value)) prefixes.add(key.slice("xmlns:".length))
+      }
+      if (name.includes(":") && prefixes.has(name.split(":")[0]!)) element.refuse(`is unexpanded xacro. ${runXacro}`)
+      for (const child of element.children()) queue.push(child)
+    }
   }
 
   get tag(): string {
