@@ -46,6 +46,8 @@ export interface Connection {
   readonly period?: Duration.Input | undefined
   /** How near its goal a joint must be to have arrived, in radians or metres. 0.001 by default. */
   readonly tolerance?: number | undefined
+  /** Ranges that the hardware keeps to, by joint name. A goal must be within these as well as the model's. */
+  readonly limits?: Readonly<Record<string, { readonly lower: number; readonly upper: number }>> | undefined
   /**
    * Powers the joints and holds them where they are now. It may be slow, and may fail. A disarm that overtakes it
    * interrupts it. Unless it succeeds, `disarm` follows, so it need not undo its own work.

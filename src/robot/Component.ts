@@ -1,0 +1,114 @@
+import * as Clock from "effect/Clock"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { RobotModel } from "../kinematics/RobotModel.ts"
+import { refuse, requireCount, requireDuration, requireName } from "./checks.ts"
+import type * as Command from "./Command.ts"
+import type { Joints } from "./Joints.ts"
+import type * as Message from "./Message.ts"
+import { quote } from "./opaque.ts"
+import type { Parameters } from "./Parameter.ts"
+import type { Path, PubSub } from "./PubSub.ts"
+import type { Arguments } from "./Runtime.ts"
+import type { Safety } from "./Safety.ts"
+import type { Uses } from "./uses.ts"
+
+/** The robot, as a running component sees it. */
+export interface Context {
+  /** `[kind, name]`: its topic, and its path for Safety. */
+  readonly path: Path
+  readonly model: RobotModel
+  readonly joints: Joints
+  readonly safety: Safety
+  readonly pubsub: PubSub
+  readonly parameters: Parameters
+  /** Starts one of the robot's commands. */
+  readonly execute: <C extends Command.Any>(
+    command: C,
+    ...goal: Arguments<Command.Goal<C>>
+  ) => Effect.Effect<Command.Handle<Command.Success<C>, Command.Error<C>>, Command.Refusal, Uses<"command", C["name"]>>
+}
+
+/** How often a component may start again: by default 3 times `within` 5 seconds, each after a `delay` of 100 ms. */
+export interface Restart {
+  readonly times?: number | undefined
+  readonly within?: Duration.Input | undefined
+  readonly delay?: Duration.Input | undefined
+}
+
+/** A part of a robot that lives as long as it does, and needs the services `R`. */
+export interface Component<out R = never> {
+  readonly name: string
+  readonly kind: "sensor" | "actuator" | "controller"
+  readonly restart: { readonly times: number; readonly within: Duration.Duration; readonly delay: Duration.Duration }
+  readonly run: (context: Context) => Effect.Effect<unknown, unknown, R>
+}
+
+/**
+ * Defines a component. `run` has a Scope that stays open when it returns. If it fails, that Scope closes and it starts
+ * again, alone. Once it has used up its restarts, the robot disarms into `error`.
+ */
+export const make = <R = never>(
+  name: string,
+  config: {
+    readonly kind: Component["kind"]
+    readonly restart?: Restart | undefined
+    readonly run: (context: Context) => Effect.Effect<unknown, unknown, R>
+  },
+): Component<R> => {
+  const { kind, run, restart: { times = 3, within = "5 seconds", delay = "100 millis" } = {} } = config
+  const of = `of component ${quote(requireName("component", name))}`
+  const restart = {
+    times: requireCount(`The number of restarts ${of}`, times, 0),
+    within: requireDuration(`The restart window ${of}`, within),
+    delay: requireDuration(`The restart delay ${of}`, delay),
+  }
+  return { name, kind, restart, run }
+}
+
+/**
+ * A controller that watches a number in the messages on `path`. When that is below `min`, above `max` or not a number,
+ * it runs `action`, which by default reports an error to Safety. It then stays quiet for `cooldown` (1 second).
+ */
+export const threshold = <T extends Message.Type, R = never>(
+  name: string,
+  config: {
+    readonly path: Path
+    readonly messageType: T
+    /** The number to watch. A message that gives `undefined` is passed over. */
+    readonly value: (payload: T["Type"]) => number | undefined
+    readonly min?: number | undefined
+    readonly max?: number | undefined
+    readonly cooldown?: Duration.Input | undefined
+    readonly action?: ((value: number, context: Context) => Effect.Effect<unknown, unknown, R>) | undefined
+    readonly restart?: Restart | undefined
+  },
+): Component<NoInfer<R> | Scope.Scope> => {
+  const { min = -Infinity, max = Infinity, restart } = config
+  if (!(min <= max) || (min === -Infinity && max === Infinity)) {
+    refuse(`Threshold ${quote(name)} has min ${config.min} and max ${config.max}. Give one or both, in that order.`)
+  }
+  const cooldown = Duration.toMillis(requireDuration(`The cooldown of ${quote(name)}`, config.cooldown ?? "1 second"))
+  const report = (value: number, { safety, path }: Context) => {
+    const how = value > max ? `above its limit of ${max}` : value < min ? `below its limit of ${min}` : "not a number"
+    return safety.reportError(path, `${config.path.join("/")} reads ${value}, ${how}.`)
+  }
+  const action = config.action ?? report
+  return make(name, {
+    kind: "controller",
+    restart,
+    run: Effect.fnUntraced(function* (context) {
+      const messages = yield* context.pubsub.subscribe(config.path, { messageTypes: [config.messageType] })
+      let quietUntil = -Infinity
+      while (true) {
+        const value = config.value((yield* messages.take).payload)
+        if (value === undefined || (min <= value && value <= max)) continue
+        const now = Number(yield* Clock.monotonicTimeNanos) / 1e6
+        if (now < quietUntil) continue
+        quietUntil = now + cooldown
+        yield* action(value, context)
+      }
+    }),
+  })
+}

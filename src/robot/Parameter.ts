@@ -1,0 +1,44 @@
+import type * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import { complaint, refuse, requireName } from "./checks.ts"
+import type { InvalidParameter } from "./errors.ts"
+import { quote } from "./opaque.ts"
+import type { Uses } from "./uses.ts"
+
+/** A setting that can change while the robot runs. Its bounds are the checks of its schema. */
+export interface Parameter<out Name extends string = string, out A = unknown> {
+  readonly name: Name
+  readonly description: string | undefined
+  readonly schema: Schema.Codec<A, unknown>
+  readonly default: A
+}
+
+/** Reads and changes a robot's parameters from its commands, workflows and components. */
+export interface Parameters {
+  readonly get: <Name extends string, A>(
+    parameter: Parameter<Name, A>,
+  ) => Effect.Effect<A, never, Uses<"parameter", Name>>
+  /** Publishes `ParameterChanged` if the value is new. */
+  readonly set: <Name extends string, A>(
+    parameter: Parameter<Name, A>,
+    value: NoInfer<A>,
+  ) => Effect.Effect<void, InvalidParameter, Uses<"parameter", Name>>
+}
+
+/** Declares a parameter. Dots in its name make the topic of its changes: `["param", "motion", "speed"]`. */
+export const make = <const Name extends string, A>(
+  name: Name,
+  config: {
+    readonly description?: string | undefined
+    readonly schema: Schema.Codec<A, unknown>
+    readonly default: NoInfer<A>
+  },
+): Parameter<Name, A> => {
+  const { description, schema } = config
+  const checked = Schema.decodeUnknownResult(Schema.toType(schema))(config.default, { reportInput: true })
+  if (Result.isFailure(checked)) {
+    refuse(`The default of parameter ${quote(name)} is not valid: ${complaint(checked.failure)}.`)
+  }
+  return { name: requireName("parameter", name), description, schema, default: config.default }
+}

@@ -1,0 +1,196 @@
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Predicate from "effect/Predicate"
+import type * as Scope from "effect/Scope"
+import type { RobotModel } from "../kinematics/RobotModel.ts"
+import { makeRuntime } from "./assemble.ts"
+import { makePubSub } from "./broker.ts"
+import type * as Command from "./Command.ts"
+import type { Component } from "./Component.ts"
+import { define } from "./definition.ts"
+import type { Driver } from "./Driver.ts"
+import type { DriverError } from "./errors.ts"
+import { makeSafety } from "./interlock.ts"
+import type { Parameter } from "./Parameter.ts"
+import type { PubSub } from "./PubSub.ts"
+import type { Runtime, State, Types } from "./Runtime.ts"
+import type { Safety } from "./Safety.ts"
+import type { Unmet, Uses } from "./uses.ts"
+import type * as Workflow from "./Workflow.ts"
+
+const TypeId = "~effect-jido/robot/Robot"
+
+/** One service of the robot `Name`, as it stands among an effect's requirements. */
+export interface Service<out Name extends string, out Kind extends "Safety" | "Runtime" | "PubSub"> {
+  readonly "~effect-jido/robot/Service": readonly [Name, Kind]
+}
+
+/** All three services of the robot `Name`. */
+export type Services<Name extends string> = Service<Name, "Safety"> | Service<Name, "Runtime"> | Service<Name, "PubSub">
+
+/** A service's key, with the Layer that builds just that service. */
+export interface Key<Id, Shape, E, R> extends Context.Service<Id, Shape> {
+  readonly layer: Layer.Layer<Id, E, R>
+}
+
+/** A robot of any type, with names checked at run time. */
+export interface Any {
+  readonly [TypeId]: typeof TypeId
+  readonly name: string
+  readonly model: RobotModel
+  /** `arm` and `disarm` first. */
+  readonly commands: ReadonlyArray<Command.Any>
+  readonly workflows: ReadonlyArray<Workflow.Any>
+  readonly parameters: ReadonlyArray<Parameter>
+  /** Its custom operational states. */
+  readonly states: ReadonlyArray<string>
+  readonly Safety: Context.Key<Service<string, "Safety">, Safety>
+  readonly Runtime: Context.Key<Service<string, "Runtime">, Runtime>
+  readonly PubSub: Context.Key<Service<string, "PubSub">, PubSub>
+}
+
+/** A robot's definition and its service keys. `R` is what its commands, workflows and components need. */
+export interface Robot<Name extends string, T extends Types, R = never> {
+  readonly [TypeId]: typeof TypeId
+  readonly name: Name
+  readonly model: RobotModel<T["joint"], T["link"]>
+  /** `arm` and `disarm` first. */
+  readonly commands: ReadonlyArray<T["command"]>
+  readonly workflows: ReadonlyArray<T["workflow"]>
+  readonly parameters: ReadonlyArray<T["parameter"]>
+  /** Its custom operational states. */
+  readonly states: ReadonlyArray<T["state"]>
+  readonly PubSub: Key<Service<Name, "PubSub">, PubSub, never, never>
+  readonly Safety: Key<Service<Name, "Safety">, Safety, never, Service<Name, "PubSub">>
+  readonly Runtime: Key<
+    Service<Name, "Runtime">,
+    Runtime<T>,
+    DriverError,
+    Service<Name, "Safety"> | Service<Name, "PubSub"> | Driver | R
+  >
+  /** All three services. Closing it disarms the robot, then closes the driver. */
+  readonly layer: Layer.Layer<Services<Name>, DriverError, Driver | R>
+}
+
+/** What `Robot.make` takes. */
+export interface Config<
+  Joint extends string,
+  Link extends string,
+  Commands,
+  Workflows,
+  Components,
+  Parameters,
+  S,
+  Category extends string,
+> {
+  readonly model: RobotModel<Joint, Link>
+  readonly commands?: Commands | undefined
+  readonly workflows?: Workflows | undefined
+  readonly components?: Components | undefined
+  readonly parameters?: Parameters | undefined
+  /** Custom operational states. */
+  readonly states?: ReadonlyArray<S> | undefined
+  /** How many commands of each category may run at once. `default` is 1 unless given. */
+  readonly categories?: { readonly [Name in Category]: number } | undefined
+  /** Whether `reportError` disarms. On by default. */
+  readonly autoDisarmOnError?: boolean | undefined
+  /** For each arm callback. 10 seconds by default. */
+  readonly armTimeout?: Duration.Input | undefined
+  /** For each disarm callback. 5 seconds by default. */
+  readonly disarmTimeout?: Duration.Input | undefined
+}
+
+/** All that these commands, workflows or components require. */
+export type Needs<Part> = Part extends { readonly run: (...args: never) => Effect.Effect<unknown, unknown, infer R> }
+  ? R
+  : never
+
+/** Refuses a definition whose parts name something that the robot lacks, and says what. */
+export type Complete<Lacking> = [Lacking] extends [never] ? unknown : { readonly "the robot lacks": Lacking }
+
+let robots = 0
+
+/**
+ * Defines a robot, with `arm` and `disarm` built in. Throws `InvalidRobot` on a mistake.
+ *
+ * @example
+ * const Arm = Robot.make("arm", { model: So101.model, commands: [Command.home()] })
+ * const ArmLive = Arm.layer.pipe(Layer.provide(Simulation.layer()))
+ */
+export const make = <
+  const Name extends string,
+  Joint extends string,
+  Link extends string,
+  Commands extends ReadonlyArray<Command.Any> = [],
+  Workflows extends ReadonlyArray<Workflow.Any> = [],
+  Components extends ReadonlyArray<Component<unknown>> = [],
+  Parameters extends ReadonlyArray<Parameter> = [],
+  const S extends string = never,
+  Category extends string = never,
+>(
+  name: Name,
+  config: Config<Joint, Link, Commands, Workflows, Components, Parameters, S, Category> &
+    NoInfer<
+      Complete<
+        Unmet<
+          Needs<Commands[number] | Workflows[number] | Components[number]>,
+          {
+            joint: Joint
+            command: "arm" | "disarm" | Commands[number]["name"]
+            parameter: Parameters[number]["name"]
+            state: State<S> | "armed"
+            category: Category | "default"
+          }
+        >
+      >
+    >,
+): Robot<
+  Name,
+  {
+    joint: Joint
+    link: Link
+    command: typeof Command.arm | typeof Command.disarm | Commands[number]
+    workflow: Workflows[number]
+    parameter: Parameters[number]
+    state: S
+    category: Category
+  },
+  Exclude<Needs<Commands[number] | Workflows[number] | Components[number]>, Uses<string, string> | Scope.Scope>
+> => {
+  const definition = define(name, config)
+  // Numbered, so that even two robots of one name share nothing.
+  const prefix = `effect-jido/robot/${name}#${++robots}`
+  const PubSub = Context.Service<Service<Name, "PubSub">, PubSub>(`${prefix}/PubSub`)
+  const Safety = Context.Service<Service<Name, "Safety">, Safety>(`${prefix}/Safety`)
+  const Runtime = Context.Service<Service<Name, "Runtime">, Runtime>(`${prefix}/Runtime`)
+  const pubsub = Layer.effect(PubSub, makePubSub)
+  const safety = Layer.effect(
+    Safety,
+    PubSub.use((pubsub) => makeSafety(definition, pubsub)),
+  )
+  const runtime = Layer.effect(
+    Runtime,
+    Effect.flatMap(Effect.all([Safety, PubSub]), (services) => makeRuntime(definition, ...services)),
+  )
+  const { model, commands, workflows, parameters, states } = definition
+  const robot = {
+    [TypeId]: TypeId,
+    name,
+    model,
+    commands,
+    workflows,
+    parameters,
+    states,
+    PubSub: Object.assign(PubSub, { layer: pubsub }),
+    Safety: Object.assign(Safety, { layer: safety }),
+    Runtime: Object.assign(Runtime, { layer: runtime }),
+    layer: runtime.pipe(Layer.provideMerge(safety), Layer.provideMerge(pubsub)),
+  } satisfies Any & Pick<Robot<Name, Types>, "layer">
+  // The definition holds the very values that the types above were inferred from.
+  return robot as never
+}
+
+/** Whether a value came from `Robot.make`. */
+export const isRobot = (value: unknown): value is Any => Predicate.hasProperty(value, TypeId)

@@ -1,0 +1,57 @@
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type {
+  AlreadyArmed,
+  AlreadyDisarmed,
+  ArmFailed,
+  DisarmFailed,
+  InError,
+  NotInError,
+  SafetyDisarmed,
+  StillDisarming,
+} from "./errors.ts"
+import type { Path } from "./PubSub.ts"
+
+/** `error` means that a disarm could not be confirmed: the hardware may still have power. */
+export type State = "disarmed" | "armed" | "disarming" | "error"
+
+/** Why `arm` can fail. */
+export type ArmError = AlreadyArmed | StillDisarming | InError | ArmFailed | SafetyDisarmed
+
+/** A part of the robot that has power to cut. */
+export interface Handler<R = never> {
+  readonly path: Path
+  /** Makes the part safe, and fails if it cannot confirm that. It may run more than once, and with the part off. */
+  readonly disarm: Effect.Effect<unknown, unknown, R>
+  /** Powers the part without moving it, each time that the robot arms from now on. */
+  readonly arm?: Effect.Effect<unknown, unknown, R> | undefined
+}
+
+/** One robot's safety state machine. */
+export interface Safety {
+  readonly state: Effect.Effect<State>
+  readonly isArmed: Effect.Effect<boolean>
+  /** Powers each handler in turn. If one fails, or a disarm comes, or the caller is interrupted, the robot disarms. */
+  readonly arm: Effect.Effect<void, ArmError>
+  /**
+   * Stops commands and runs every disarm callback at once, each within `timeout`. It cannot be stopped halfway.
+   * In `error` it runs the callbacks again, and the robot stays in `error`.
+   */
+  readonly disarm: (options?: {
+    readonly timeout?: Duration.Input | undefined
+  }) => Effect.Effect<void, AlreadyDisarmed | DisarmFailed | InError>
+  /** Leaves `error` for `disarmed`, on your word that the hardware is safe. */
+  readonly forceDisarm: Effect.Effect<void, NotInError>
+  /** Adds a handler for the life of the Scope. If that ends while the robot is armed, its `disarm` runs. */
+  readonly register: <R = never>(handler: Handler<R>) => Effect.Effect<void, never, R | Scope.Scope>
+  /**
+   * Publishes on `["safety", "error"]` and disarms, unless `autoDisarmOnError` is off. `escalate` overrides that
+   * setting: `"disarm"` always disarms, and `"error"` disarms into `error`.
+   */
+  readonly reportError: (
+    path: Path,
+    error: unknown,
+    options?: { readonly escalate?: "disarm" | "error" | undefined },
+  ) => Effect.Effect<void>
+}

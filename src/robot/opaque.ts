@@ -1,0 +1,55 @@
+// Values that users supply, in errors and messages that must still cross a wire.
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as SchemaGetter from "effect/SchemaGetter"
+
+/** A name as it stands in a message: quoted, and on one line. */
+export const quote = (name: unknown): string => JSON.stringify(String(name))
+
+/** Names for a message. */
+export const list = (names: Iterable<string>): string => Array.from(names, quote).join(", ") || "none"
+
+function replace(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key]
+  if (original instanceof Error) {
+    const fields = Object.entries(original).filter(([name]) => name !== "stack")
+    return { ...Object.fromEntries(fields), message: original.message }
+  }
+  return typeof value === "bigint" ? String(value) : value
+}
+
+/** An error keeps its tag, fields and message, and never its stack. */
+const toJson = (value: unknown): Schema.Json => {
+  try {
+    return JSON.parse(JSON.stringify(value, replace) ?? "null")
+  } catch {
+    return value instanceof Error ? { message: value.message } : "[not JSON]"
+  }
+}
+
+/**
+ * Any value, as JSON. One that is `known` makes the round trip, and any other comes back as plain JSON. A Union would
+ * not do: an error's constructor would turn any object with a `message` into the Union's first class.
+ */
+export const opaqueOr = <A>(known: Schema.Codec<A, unknown>): Schema.Codec<unknown, Schema.Json> => {
+  const codec = Schema.toCodecJson(known)
+  const [isKnown, encode, decode] = [Schema.is(known), Schema.encodeSync(codec), Schema.decodeOption(codec)]
+  return Schema.Json.pipe(
+    Schema.decodeTo(Schema.Unknown, {
+      decode: SchemaGetter.transform((json: Schema.Json): unknown => Option.getOrElse(decode(json), () => json)),
+      encode: SchemaGetter.transform((value: unknown) => (isKnown(value) ? encode(value) : toJson(value))),
+    }),
+  )
+}
+
+/** Any value. It encodes to plain JSON, and decodes as that JSON. */
+export const Opaque: Schema.Codec<unknown, Schema.Json> = opaqueOr(Schema.Never)
+
+/** What went wrong, in a few words. */
+export const describe = (error: unknown): string => {
+  if (Predicate.isString(error)) return error
+  if (Predicate.hasProperty(error, "message") && Predicate.isString(error.message) && error.message)
+    return error.message
+  return JSON.stringify(toJson(error))
+}
