@@ -53,3 +53,10 @@ export const toRpy = ([x, y, z, w]: Quaternion): Vector3 => {
   const pitch = 2 * Math.atan2(Math.hypot(x - z, w + y), Math.hypot(x + z, w - y)) - Math.PI / 2
   return [sum + difference, pitch, sum - difference]
 }
+
+/** `Math.tan`, but faster up to π/4, where eight terms of Lambert's continued fraction are within 1e-15 of it. */
+export const tangent = (x: number): number => {
+  if (Math.abs(x) > Math.PI / 4) return Math.tan(x)
+  const s = x * x
+  return (x * (2027025 - s * (270270 - s * (6930 - s * 36)))) / (2027025 - s * (945945 - s * (51975 - s * (630 - s))))
+}

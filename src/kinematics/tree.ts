@@ -3,7 +3,7 @@ import { driverOf } from "./build.ts"
 import type { Pose, Quaternion } from "./Kinematics.ts"
 import { isMovable } from "./parts.ts"
 import type { RobotModel, Vector3 } from "./RobotModel.ts"
-import { cross, fromRpy, multiply, norm, rotate, subtract } from "./spatial.ts"
+import { cross, fromRpy, multiply, norm, rotate, subtract, tangent } from "./spatial.ts"
 
 /** A vector or a quaternion. Fields are faster to read than the elements of an array. */
 interface Fields {
@@ -131,7 +131,7 @@ const shifted = (parent: Pose, { shift, slide }: Segment, travel: number): Vecto
 const turned = (parent: Pose, { rotation, halfTurned }: Segment, angle: number): Quaternion => {
   const { 0: qx, 1: qy, 2: qz, 3: qw } = parent.quaternion
   // One tangent gives both the sine and the cosine of half the angle, in less time than asking for each.
-  const tan = Math.tan(angle / 4)
+  const tan = tangent(angle / 4)
   const scale = 2 / (1 + tan * tan)
   const cos = scale - 1
   const sin = scale * tan
