@@ -51,13 +51,18 @@ const scan = Command.make(
       Flag.withDescription("The bus speed (default 1000000)"),
       Flag.withDefault(undefined),
     ),
+    timeout: Flag.Int("timeout").pipe(
+      Flag.withMetavar("MS"),
+      Flag.withDescription("How long to wait for a reply, in milliseconds (default 50)"),
+      Flag.withDefault(undefined),
+    ),
     json: Flag.Boolean("json").pipe(
       Flag.withDescription("Print an array of { id, model, position, voltage, temperature }"),
       Flag.withDefault(false),
     ),
   },
-  Effect.fnUntraced(function* ({ port, ids, baudRate, json }) {
-    const servos = yield* Feetech.scan({ port, baudRate, ids: yield* parseIds(ids) })
+  Effect.fnUntraced(function* ({ port, ids, baudRate, timeout, json }) {
+    const servos = yield* Feetech.scan({ port, baudRate, timeout, ids: yield* parseIds(ids) })
     yield* Console.log(json ? JSON.stringify(servos) : drawTable(servos))
   }),
 ).pipe(
@@ -68,7 +73,7 @@ const scan = Command.make(
   ]),
 )
 
-/** `effect-jido feetech scan --port PATH [--ids LIST] [--baud-rate N] [--json]`. */
+/** `effect-jido feetech scan --port PATH [--ids LIST] [--baud-rate N] [--timeout MS] [--json]`. */
 export const feetech = Command.make("feetech").pipe(
   Command.withDescription("Tools for Feetech STS3215 servos, as in the SO-101 arm"),
   Command.withSubcommands([scan]),

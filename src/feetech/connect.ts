@@ -55,14 +55,12 @@ export const connect = Effect.fn("Feetech.connect")(function* (
   )
   const { joints } = yield* Deferred.await(first)
 
-  const connection = {
+  return {
     period: settings.period,
     tolerance: settings.tolerance,
     limits: Object.fromEntries(joints.map((joint) => [joint.name, travel(joint)])),
     arm: Effect.suspend(() => session?.arm ?? Effect.fail(down)),
     disarm: Effect.suspend(() => session?.disarm ?? Effect.fail(unconfirmed(joints, down.message))),
-    write: (targets: Parameters<Connection["write"]>[0]) =>
-      Effect.suspend(() => session?.write(targets) ?? Effect.fail(down)),
+    write: (targets) => Effect.suspend(() => session?.write(targets) ?? Effect.fail(down)),
   }
-  return connection
 })

@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect"
-import * as Schedule from "effect/Schedule"
 import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import type { Connection, Host } from "../robot/Driver.ts"
 import { DriverError } from "../robot/errors.ts"
+import * as Loop from "../robot/Loop.ts"
 import { openBus } from "./bus.ts"
 import { type Candidates, inspect, silence } from "./inspect.ts"
 import { clampToRange, failure, isNearRange, type Joint, label, toSpeed, travel, type Wired } from "./joints.ts"
@@ -76,7 +76,10 @@ export const openSession = Effect.fnUntraced(function* (
 
   const cycle = Effect.gen(function* () {
     const { seen, silent } = yield* sense
-    if (lost) return void (lost = silent ?? (yield* recover))
+    if (lost) {
+      lost = silent ?? (yield* recover)
+      return
+    }
     if (silent) {
       lost = silent
       goals.clear()
@@ -86,7 +89,9 @@ export const openSession = Effect.fnUntraced(function* (
     const faults = seen.flatMap((joint) => watch(joint, goals) ?? [])
     if (faults.some(({ fatal }) => fatal)) goals.clear()
     for (const fault of faults) yield* host.fault(fault)
-    yield* bus.writeEach(Register.goal, () => goalRows(goals))
+    if (goals.size > 0) return yield* bus.writeEach(Register.goal, () => goalRows(goals))
+    // A servo that did not obey a disarm is told again for as long as it has torque.
+    if (seen.some(({ state }) => state.torque !== 0)) yield* broadcastTorqueOff(bus)
   })
 
   const arm = Effect.suspend(() => {
@@ -121,6 +126,6 @@ export const openSession = Effect.fnUntraced(function* (
   const { silent } = yield* sense
   if (silent) return yield* silent
 
-  const run = Effect.andThen(Effect.repeat(routine.withPermit(cycle), Schedule.fixed(settings.period)), Effect.never)
+  const run = Loop.every(settings.period, () => routine.withPermit(cycle))
   return { joints, arm, disarm, write, run }
 })

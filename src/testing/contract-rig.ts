@@ -74,7 +74,10 @@ export const makeRig = Effect.fnUntraced(function* (
 
   /** A target a short way towards the middle of the joint's limits, at a speed that takes a second to get there. */
   const nearby = ({ name, type, limits }: ActuatedJoint): Target => {
-    const { lower = -Math.PI, upper = Math.PI, velocity } = limits
+    const { velocity } = limits
+    const own = new Map(Object.entries(connection.limits ?? {})).get(name)
+    const lower = Math.max(limits.lower ?? -Math.PI, own?.lower ?? -Infinity)
+    const upper = Math.min(limits.upper ?? Math.PI, own?.upper ?? Infinity)
     const distance = Math.min(type === "prismatic" ? 0.05 : 0.3, (upper - lower) / 2)
     const from = position(name)
     const to = from + (from > (lower + upper) / 2 ? -distance : distance)

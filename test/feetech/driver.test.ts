@@ -239,7 +239,8 @@ describe("disarming", () => {
       yield* finish(disarm)
       yield* TestClock.adjust("100 millis")
       const requests = yield* emulator.takeRequests
-      assert.deepStrictEqual(requests[0], { id: 254, instruction: "write", params: [40, 0] })
+      const torqueOff = [254, 1, 2, 3, 4, 5, 6].map((id) => ({ id, instruction: "write" as const, params: [40, 0] }))
+      assert.deepStrictEqual(requests.slice(0, 7), torqueOff)
       assert.isFalse(requests.some(writesGoal))
       assert.deepStrictEqual(yield* torques, off)
     }),
@@ -255,6 +256,18 @@ describe("disarming", () => {
       assert.deepStrictEqual(error.joints, ["shoulder_pan", "wrist_flex"])
       assert.match(error.message, /"shoulder_pan" \(servo 1\), "wrist_flex" \(servo 4\).*cut its power/)
       assert.deepStrictEqual(yield* torques, [1, 0, 0, 1, 0, 0])
+    }),
+  )
+
+  it.effect("keeps telling a servo that did not obey", () =>
+    Effect.gen(function* () {
+      const { arm, disarm, emulator, torques } = yield* bench()
+      yield* finish(arm)
+      yield* emulator.set(4, { ignores: [40] })
+      yield* finish(Effect.flip(disarm))
+      yield* emulator.set(4, { ignores: [] })
+      yield* TestClock.adjust("10 millis")
+      assert.deepStrictEqual(yield* torques, off)
     }),
   )
 

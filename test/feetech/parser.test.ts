@@ -19,7 +19,7 @@ const encode = ({ id, code, params }: Frame) => [...encodeFrame(id, code, params
 
 const parseInChunks = Effect.fnUntraced(function* (
   stream: Array<number>,
-  expects = (_id: number, _size: number) => true,
+  expects: (id: number, size: number) => boolean = () => true,
 ) {
   const parse = makeParser(expects)
   const frames: Array<Frame> = []

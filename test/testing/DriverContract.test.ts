@@ -1,6 +1,6 @@
 import { assert, describe, it } from "@effect/vitest"
 import { Effect, Layer, Record } from "effect"
-import { Driver, DriverError, RobotModel, So101 } from "effect-jido/robot"
+import { Driver, DriverError, RobotModel, Simulation, So101 } from "effect-jido/robot"
 import { DriverContract, FeetechEmulator } from "effect-jido/testing"
 import { TestClock } from "effect/testing"
 
@@ -43,6 +43,19 @@ const patchHost =
   (connect: Connect): Connect =>
   (host) =>
     connect({ ...host, ...change(host) })
+
+describe("the Driver contract, on Simulation", () => {
+  const checks = DriverContract.checks({
+    layer: Simulation.layer(),
+    model: So101.model,
+    wait: TestClock.adjust,
+    hardware: {
+      breakJoint: (joint) =>
+        Effect.flatMap(Simulation.controls(So101.model), ({ fault }) => fault({ joint, reason: "hot" })),
+    },
+  })
+  for (const { name, run } of checks) it.effect(name, () => run)
+})
 
 describe("the Driver contract", () => {
   it.effect("finds nothing in a sound driver", () =>
