@@ -1,1 +1,30 @@
-export {}
+export { InvalidDefinition, InvalidSignal } from "./signal/errors.ts"
+export * as Router from "./signal/Router.ts"
+export * as Signal from "./signal/Signal.ts"
+
+export * as Action from "./agent/Action.ts"
+export * as Agent from "./agent/Agent.ts"
+export * as Directive from "./agent/Directive.ts"
+export {
+  ActionCrashed,
+  type ActionError,
+  ActionTimeout,
+  CompensationFailed,
+  IllegalTransition,
+  InvalidConfig,
+  InvalidDirective,
+  InvalidParams,
+  InvalidResult,
+  InvalidState,
+  NoRoute,
+} from "./agent/errors.ts"
+export * as Plugin from "./agent/Plugin.ts"
+export * as Strategy from "./agent/Strategy.ts"
+export { withDefault } from "./agent/withDefault.ts"
+
+export * as AgentServer from "./runtime/AgentServer.ts"
+export * as Debug from "./runtime/Debug.ts"
+export * as Dispatch from "./runtime/Dispatch.ts"
+export * from "./runtime/errors.ts"
+export * as Jido from "./runtime/Jido.ts"
+export * as Sensor from "./runtime/Sensor.ts"

@@ -1,0 +1,190 @@
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import type * as Schedule from "effect/Schedule"
+import type * as Schema from "effect/Schema"
+import type { Signal } from "../signal/Signal.ts"
+import type { DirectiveServicesIn, IfGiven, OnlyDeclared, ResultIn, Returned } from "./actionTypes.ts"
+import type { Agent } from "./Agent.ts"
+import type { Directive, Services } from "./Directive.ts"
+import type { ActionCrashed, ActionError, ActionTimeout, CompensationFailed, InvalidResult } from "./errors.ts"
+import { defineAction, makeOutcome, perform, type Program, type Spec } from "./program.ts"
+import type { Argument, Codec, EncodedOf, Fields, Shape, TypeOf } from "./shape.ts"
+import { applyPatch, initialState, pick } from "./state.ts"
+
+/** Any action: what can be known of it without its types. */
+export interface Any {
+  readonly name: string
+  readonly description: string | undefined
+  readonly params: Schema.Codec<unknown, unknown>
+  readonly result: Schema.Codec<unknown, unknown> | undefined
+  readonly error: Schema.Codec<unknown, unknown> | undefined
+  /** Only a type: it has no value at run time. */
+  readonly "~types": Types<unknown, unknown, unknown, unknown, unknown, unknown, unknown>
+  /** @internal */
+  readonly program: Program
+}
+
+/** The types of an action, where other types can look them up. */
+export interface Types<out Input, out Params, out State, out A, out E, out R, out RD> {
+  readonly input: Input
+  readonly params: Params
+  readonly state: State
+  readonly result: A
+  readonly error: E
+  readonly services: R
+  readonly directiveServices: RD
+}
+
+/**
+ * A named Effect program. It takes `Input`, which decodes to `Params`, works on `State`, and gives the result `A` or
+ * the error `E`. It needs the services `R`, and its directives need `RD`. Call it to make an instruction for `cmd`.
+ */
+export interface Action<Name extends string, Input, Params, State, A, E = never, R = never, RD = never> extends Any {
+  (...params: Argument<Input>): Instruction<State, A, E, R, RD>
+  readonly name: Name
+  readonly "~types": Types<Input, Params, State, A, E, R, RD>
+}
+
+/** An action with its params. Nothing has run or been checked yet. */
+export interface Instruction<out State = unknown, out A = unknown, out E = unknown, out R = unknown, out RD = unknown> {
+  readonly action: Any
+  readonly params: unknown
+  /** Only a type: it has no value at run time. */
+  readonly "~types": Types<unknown, unknown, State, A, E, R, RD>
+}
+
+/** What `run` gets beside its params. */
+export interface Context<out State = {}, out Values = {}> {
+  /** The fields that the action declares. */
+  readonly state: State
+  /** The whole agent as the action finds it. When an action is run by itself, it is a stand-in. */
+  readonly agent: Agent
+  /** The signal that was routed to the action, if one was. */
+  readonly signal: Signal | undefined
+  /** What the caller injected. A plugin's actions also find its config here. */
+  readonly values: Values & Readonly<Record<string, unknown>>
+}
+
+/** State changes, a result and directives together. */
+export interface Outcome<out State, out A, out RD = never> {
+  readonly "~outcome": true
+  readonly state: State
+  readonly result: A
+  readonly directives: ReadonlyArray<Directive<RD>>
+}
+
+/** The errors that an attempt can end in. */
+type Failed<Run, Timeout> = Effect.Error<Run> | ActionCrashed | IfGiven<Timeout, ActionTimeout>
+
+/**
+ * Defines an action. `run` succeeds with the keys of the state that change, with an `Action.outcome`, or with nothing.
+ *
+ * @example
+ * const Increment = Action.make("increment", {
+ *   params: { amount: withDefault(Schema.Int, 1) },
+ *   state: { count: Schema.Int },
+ *   run: ({ amount }, { state }) => Effect.succeed({ count: state.count + amount }),
+ * })
+ */
+export const make = <
+  const Name extends string,
+  Run extends Effect.Effect<
+    Returned<TypeOf<State>, [ResultShape] extends [never] ? unknown : TypeOf<ResultShape>>,
+    [ErrorSchema] extends [never] ? unknown : TypeOf<ErrorSchema> | ActionError,
+    unknown
+  >,
+  Params extends Shape = {},
+  State extends Fields = {},
+  Values extends Fields = {},
+  ResultShape extends Shape = never,
+  ErrorSchema extends Codec = never,
+  Timeout extends Duration.Input = never,
+  Compensation extends Effect.Effect<unknown, unknown, unknown> = never,
+>(
+  name: Name,
+  options: {
+    readonly description?: string | undefined
+    /** Decoded before `run`. Keys that the schema lacks are ignored. */
+    readonly params?: Params
+    /** The fields of the agent's state that this action reads and may change. */
+    readonly state?: State
+    /** The injected values that this action needs. They are checked before `run`. */
+    readonly values?: Values
+    /** Checked after `run`. */
+    readonly result?: ResultShape
+    /** The errors of `run`. With a Schema they keep their class across HTTP and a cluster. */
+    readonly error?: ErrorSchema
+    readonly run: (params: TypeOf<Params>, context: Context<TypeOf<State>, TypeOf<Values>>) => Run
+    /** Interrupts an attempt that takes longer. */
+    readonly timeout?: Timeout
+    /** Tries again while the schedule goes on. Without `while`, every error but a crash is retried. */
+    readonly retry?: {
+      readonly schedule: Schedule.Schedule<unknown>
+      readonly while?: ((error: NoInfer<Failed<Run, Timeout>>) => boolean) | undefined
+    }
+    /** Undoes partial work, once, after the last attempt has failed. */
+    readonly compensate?: (
+      error: NoInfer<Failed<Run, Timeout>>,
+      params: TypeOf<Params>,
+      context: Context<TypeOf<State>, TypeOf<Values>>,
+    ) => Compensation
+  } & NoInfer<OnlyDeclared<Effect.Success<Run>, TypeOf<State>>>,
+): NoInfer<
+  Action<
+    Name,
+    EncodedOf<Params>,
+    TypeOf<Params>,
+    TypeOf<State>,
+    [ResultShape] extends [never] ? ResultIn<Effect.Success<Run>> : TypeOf<ResultShape>,
+    | Effect.Error<Run>
+    | IfGiven<Timeout, ActionTimeout>
+    | IfGiven<ResultShape, InvalidResult>
+    | IfGiven<Compensation, CompensationFailed>,
+    Effect.Services<Run | Compensation>,
+    DirectiveServicesIn<Effect.Success<Run>>
+  >
+> =>
+  // The types stop here: below this line, the Schemas keep the values right.
+  defineAction(name, options as unknown as Spec) as never
+
+/** Lets `run` return a result and directives as well as state. With no `result`, the state changes are the result. */
+export const outcome = <const State = undefined, const A = State, D extends Directive<unknown> = never>(parts: {
+  readonly state?: State
+  readonly result?: A
+  readonly directives?: ReadonlyArray<D> | undefined
+}): NoInfer<Outcome<State extends undefined ? {} : State, A, Services<D>>> =>
+  makeOutcome(parts.state, "result" in parts ? parts.result : parts.state, parts.directives) as never
+
+/** Whether the value is an action. */
+export const isAction = (value: unknown): value is Any => Predicate.hasProperty(value, "program")
+
+/**
+ * Runs an action by itself, with the same checks as `cmd`. Fields left out of `state` take their defaults. Another
+ * action can pass its own context, and return the outcome as its own.
+ */
+export const run = <State, A, E, R, RD>(
+  instruction: Instruction<State, A, E, R, RD>,
+  context: {
+    readonly state?: NoInfer<Partial<State>> | undefined
+    readonly agent?: Agent | undefined
+    readonly signal?: Signal | undefined
+    readonly values?: Readonly<Record<string, unknown>> | undefined
+  } = {},
+): Effect.Effect<Outcome<State, A, RD>, E | ActionError, R> =>
+  Effect.suspend(() => {
+    const { program, name } = instruction.action
+    const before = initialState(program.rules, pick(context.state ?? {}, program.rules.keys()), program.label)
+    if (Result.isFailure(before)) return Effect.fail(before.failure)
+    const state = before.success
+    const agent = context.agent ?? { id: name, name, state, result: undefined }
+    return Effect.flatMap(
+      perform(program, instruction.params, { state, agent, signal: context.signal, values: context.values ?? {} }),
+      ({ state: patch, result, directives }) =>
+        Effect.map(Effect.fromResult(applyPatch(program.rules, state, patch, program.label)), (after) =>
+          makeOutcome(after, result, directives),
+        ),
+    )
+    // The instruction's types say what its program does.
+  }) as Effect.Effect<Outcome<State, A, RD>, E | ActionError, R>

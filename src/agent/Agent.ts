@@ -1,0 +1,226 @@
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import type * as Router from "../signal/Router.ts"
+import type { Signal } from "../signal/Signal.ts"
+import type * as Action from "./Action.ts"
+import type { Fits, Patch } from "./actionTypes.ts"
+import type * as T from "./agentTypes.ts"
+import { type AgentSpec, makeBlueprint } from "./blueprint.ts"
+import type { Services } from "./destination.ts"
+import type * as Directive from "./Directive.ts"
+import { Engine } from "./engine.ts"
+import { type ActionError, type InvalidState, NoRoute } from "./errors.ts"
+import type * as Plugin from "./Plugin.ts"
+import type { Fields, TypeOf } from "./shape.ts"
+import type { Strategy } from "./Strategy.ts"
+import type { Sensor } from "./supervisionTypes.ts"
+
+/** An agent: plain, immutable data. */
+export interface Agent<out State = Readonly<Record<string, unknown>>, out A = unknown> {
+  readonly id: string
+  /** The name of its definition. */
+  readonly name: string
+  readonly state: State
+  /** The last action's `result`, or else what it returned. */
+  readonly result: A
+}
+
+/** What the compiler knows of a route. One that is `guarded` has a predicate. Only a type. */
+export interface Route<
+  out Pattern extends string = string,
+  out Input = unknown,
+  out A = unknown,
+  out E = unknown,
+  out R = unknown,
+  out Guarded extends boolean = boolean,
+> {
+  readonly pattern: Pattern
+  readonly input: Input
+  readonly result: A
+  readonly error: E
+  readonly services: R
+  readonly guarded: Guarded
+}
+
+/** An action with a priority or a predicate, from `Agent.route`. */
+export interface Conditional<out Types = Action.Any["~types"], out Guarded extends boolean = boolean> {
+  readonly action: Action.Any
+  readonly priority: number | undefined
+  readonly when: ((params: unknown, signal: Signal) => boolean) | undefined
+  /** Only a type: it has no value at run time. */
+  readonly "~types": Types
+  /** Only a type: it has no value at run time. */
+  readonly "~guarded": Guarded
+}
+
+/** Any definition: what can be known of it without its types. */
+export interface Any {
+  readonly name: string
+  readonly description: string | undefined
+  /** The Schema of the whole state, with each plugin's under its key. */
+  readonly schema: Schema.Codec<unknown, unknown>
+  /** Its routes and its plugins', for `Router.explain`. */
+  readonly router: Router.Router<Action.Any>
+  /** Only a type: it has no value at run time. */
+  readonly "~types": Types<unknown, unknown, Route, unknown, unknown>
+  /** @internal */
+  readonly engine: Engine
+}
+
+/** The types of a definition, where other types can look them up. */
+export interface Types<out State, out Initial, out Routes, out E, out R> {
+  readonly state: State
+  readonly initial: Initial
+  readonly routes: Routes
+  readonly error: E
+  readonly services: R
+}
+
+/** Values for the context of each action. */
+export interface Options {
+  readonly values?: Readonly<Record<string, unknown>> | undefined
+}
+
+/** The ways to change an agent. Its hooks and its strategy fail with `E`, and the hooks need `RH`. */
+export interface Operations<State, E = never, RH = never> {
+  /** Replaces top-level keys of the agent's own state. */
+  readonly set: <A>(agent: Agent<State, A>, patch: Patch<State>) => Effect.Effect<Agent<State, A>, InvalidState | E>
+  /** Runs one instruction or a list. A list is atomic: if one fails, there is no change and no directive. */
+  readonly cmd: <const I extends Action.Instruction | ReadonlyArray<Action.Instruction>>(
+    agent: Agent<State>,
+    instructions: I & NoInfer<T.Served<I, State>>,
+    options?: Options,
+  ) => Effect.Effect<
+    readonly [Agent<State, T.LastResult<I>>, ReadonlyArray<Directive.Directive<T.TypesIn<I>["directiveServices"]>>],
+    T.TypesIn<I>["error"] | ActionError | E,
+    T.TypesIn<I>["services"] | RH
+  >
+}
+
+/** A kind of agent. A new one can be given `Initial` state. To be served, it needs the services `R`. */
+export interface Definition<State, Initial, Routes extends Route, E = never, R = never, RH = never>
+  extends Any, Operations<State, E, RH> {
+  readonly schema: Schema.Codec<State, unknown>
+  readonly "~types": Types<State, Initial, Routes, E, R>
+  /** Makes an agent. Fields left out take their defaults. Throws `InvalidState` for state that does not fit. */
+  readonly create: (...options: T.OptionsArgument<Initial, { readonly id?: string | undefined }>) => Agent<State>
+  /** Routes a signal and runs its actions, as a server's turn does, but leaves the directives to you. */
+  readonly handle: <Type extends string, Data extends T.DataFor<Routes, Type>>(
+    agent: Agent<State>,
+    signal: Signal<Type, Data> & NoInfer<T.Routed<Routes, Type> & T.HasData<Routes, Type>>,
+    options?: Options,
+  ) => Effect.Effect<
+    readonly [Agent<State, T.Taken<Routes, Type, Data>["result"]>, ReadonlyArray<Directive.Directive<R>>],
+    T.Taken<Routes, Type, Data>["error"] | ActionError | NoRoute | E,
+    T.Taken<Routes, Type, Data>["services"] | RH
+  >
+}
+
+/** Gives a route a priority, a predicate over the action's decoded params, or both. */
+export const route = <
+  A extends Action.Any,
+  When extends (params: A["~types"]["params"], signal: Signal) => boolean = never,
+>(
+  action: A,
+  options: {
+    /** Among equally specific patterns, higher runs first. The default is 0. */
+    readonly priority?: number | undefined
+    readonly when?: When | ((params: A["~types"]["params"], signal: Signal) => never)
+  },
+): NoInfer<Conditional<A["~types"], [When] extends [never] ? false : true>> =>
+  // The cast adds only the members that have no value.
+  ({ action, priority: options.priority, when: options.when }) as never
+
+/** What `handleSignal` succeeds with. */
+type Handled<State> = Agent<State> | readonly [Agent<State>, ReadonlyArray<Directive.Directive<unknown>>]
+
+/** The services of the directives that `handleSignal` gives. */
+type HandledServices<A> = A extends readonly [unknown, ReadonlyArray<infer D>] ? Services<D> : never
+
+/**
+ * Defines a kind of agent. Throws `InvalidDefinition` for a malformed route, a state key used twice, or an action that
+ * needs state that the agent lacks.
+ *
+ * @example
+ * const Counter = Agent.make("counter", {
+ *   state: { count: withDefault(Schema.Int, 0) },
+ *   routes: { "counter.increment": Increment },
+ * })
+ */
+export const make = <
+  State extends Fields = {},
+  Routes extends T.RouteTable = {},
+  Plugins extends Plugin.Any = never,
+  Sensors extends Sensor<unknown> = never,
+  Rule extends Strategy = never,
+  Handler extends Effect.Effect<Handled<T.StateOf<State, Plugins>>, unknown, unknown> = never,
+>(
+  name: string,
+  options: {
+    readonly description?: string | undefined
+    readonly state?: State
+    readonly plugins?: ReadonlyArray<Plugins>
+    /** From patterns to actions. Every route that matches runs, as one atomic list. */
+    readonly routes?: Routes & NoInfer<T.AllServed<Routes, T.StateOf<State, Plugins>>>
+    /** In place of `routes`: gets every signal, after any plugin's routes. Gives the agent, or it and directives. */
+    readonly handleSignal?: (
+      agent: Agent<T.StateOf<State, Plugins>>,
+      signal: Signal,
+      self: Operations<T.StateOf<State, Plugins>>,
+    ) => Handler
+    readonly strategy?: Rule &
+      NoInfer<
+        Fits<TypeOf<State>, Rule["~types"]["state"]> extends true
+          ? unknown
+          : { readonly "the strategy needs this state": Rule["~types"]["state"] }
+      >
+    /** Started with the agent. */
+    readonly sensors?: ReadonlyArray<Sensors>
+    /** Timers and cron jobs that are set when the agent starts. */
+    readonly schedules?: ReadonlyArray<Directive.Schedule | Directive.Cron>
+  } = {},
+): NoInfer<
+  Definition<
+    T.StateOf<State, Plugins>,
+    T.InitialOf<State>,
+    | T.RoutesOf<Routes>
+    | Plugins["~types"]["routes"]
+    | ([Handler] extends [never]
+        ? never
+        : Route<"**", unknown, unknown, Effect.Error<Handler>, Effect.Services<Handler>, false>),
+    Plugins["~types"]["error"] | Rule["~types"]["error"],
+    Exclude<
+      | T.ServicesIn<Routes[keyof Routes]>
+      | Plugins["~types"]["services" | "hookServices"]
+      | Services<Sensors>
+      | Effect.Services<Handler>
+      | HandledServices<Effect.Success<Handler>>,
+      Scope.Scope
+    >,
+    Plugins["~types"]["hookServices"]
+  >
+> => {
+  // The types stop here: below this line, the Schemas keep the values right.
+  const blueprint = makeBlueprint({ ...options, name } as unknown as AgentSpec)
+  const engine = new Engine(blueprint)
+  return {
+    name,
+    description: options.description,
+    schema: Schema.Struct(blueprint.fields),
+    router: blueprint.router,
+    engine,
+    create: (given?: { readonly id?: string; readonly state?: unknown }) =>
+      Result.getOrThrow(engine.create(given?.id, given?.state)),
+    set: (agent: Agent, patch: unknown) => Effect.suspend(() => engine.set(agent, patch)),
+    cmd: (agent: Agent, instructions: Action.Instruction, given?: Options) =>
+      Effect.suspend(() => engine.cmd(agent, instructions, { signal: undefined, values: given?.values })),
+    handle: (agent: Agent, signal: Signal, given?: Options) =>
+      Effect.flatMap(
+        Effect.suspend(() => engine.handle(agent, signal, { signal, values: given?.values })),
+        (step) =>
+          step === undefined ? Effect.fail(new NoRoute({ agent: name, type: signal.type })) : Effect.succeed(step),
+      ),
+  } as never
+}

@@ -1,0 +1,290 @@
+import * as Crons from "effect/Cron"
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import type { Signal } from "../signal/Signal.ts"
+import type { Instruction } from "./Action.ts"
+import type * as Agent from "./Agent.ts"
+import type { StateOption } from "./agentTypes.ts"
+import { callable } from "./callable.ts"
+import type { Destination, Needs, Services } from "./destination.ts"
+import { millisOf } from "./duration.ts"
+import { InvalidDirective } from "./errors.ts"
+import { requireName } from "./program.ts"
+import { type Argument, decodeNow, type EncodedOf, type Shape, toSchema, type TypeOf } from "./shape.ts"
+import type { OnParentDeath, Sensor, ServerOptions } from "./supervisionTypes.ts"
+
+export type { Services }
+
+/** A description of an effect. An action returns it, and a server carries it out after the turn has committed. */
+export type Directive<R = never> =
+  | Emit<R>
+  | Schedule
+  | Cron
+  | Cancel
+  | Run<R>
+  | Spawn<R>
+  | SpawnAgent<R>
+  | StopChild
+  | AdoptChild
+  | StartSensor<R>
+  | StopSensor
+  | Error
+  | Stop
+  | Custom<R>
+
+/** Sends a signal. */
+export interface Emit<out R = never> extends Needs<R> {
+  readonly _tag: "Emit"
+  readonly signal: Signal
+  readonly to: ReadonlyArray<Destination<unknown>>
+}
+
+const toSelf: ReadonlyArray<Destination> = [{ _tag: "Self" }]
+
+/** Sends a signal back through the agent's own router, or to one or more destinations from `Dispatch`. */
+export const emit = <To extends Destination<unknown> = never>(
+  signal: Signal,
+  options?: { readonly to?: To | ReadonlyArray<To> | undefined },
+): NoInfer<Emit<Services<To>>> => {
+  const to: Destination<unknown> | ReadonlyArray<Destination<unknown>> = options?.to ?? toSelf
+  return { _tag: "Emit", signal, to: "_tag" in to ? [to] : to }
+}
+
+/** Names a timer, a cron job or a background task. A new one replaces whatever had the key, and `cancel` ends it. */
+export interface Keyed {
+  readonly key?: string | undefined
+}
+
+/** Sends the agent a signal later. */
+export interface Schedule {
+  readonly _tag: "Schedule"
+  readonly delayMs: number
+  readonly signal: Signal
+  readonly key: string | undefined
+}
+
+/** Sends the agent a signal after a delay. */
+export const schedule = (delay: Duration.Input, signal: Signal, options?: Keyed): Schedule => {
+  const refuse = (problem: string) => new InvalidDirective({ directive: "Schedule", field: "delay", problem })
+  const delayMs = millisOf(delay, refuse)
+  if (delayMs === Infinity) throw refuse("it must be finite")
+  return { _tag: "Schedule", delayMs, signal, key: options?.key }
+}
+
+/** Sends the agent a signal on a calendar. */
+export interface Cron {
+  readonly _tag: "Cron"
+  readonly expression: string
+  readonly timeZone: string
+  readonly signal: Signal
+  readonly key: string
+}
+
+/**
+ * Sends the agent a copy of the signal at each time that a cron expression of five or six fields names. The time zone
+ * is UTC unless given. The default key is the signal's type and the expression, so a repeat makes no second job.
+ */
+export const cron = (
+  expression: string,
+  signal: Signal,
+  options?: Keyed & { readonly timeZone?: string | undefined },
+): Cron => {
+  const timeZone = options?.timeZone ?? "UTC"
+  const refuse = (reason: string) =>
+    new InvalidDirective({ directive: "Cron", field: "", problem: `"${expression}" in ${timeZone}: ${reason}` })
+  const parsed = Crons.parse(expression, timeZone)
+  if (Result.isFailure(parsed)) throw refuse(parsed.failure.message)
+  if (Result.isFailure(Result.try(() => Crons.next(parsed.success, 0)))) throw refuse("that day never comes")
+  return { _tag: "Cron", expression, timeZone, signal, key: options?.key ?? `${signal.type} ${expression}` }
+}
+
+/** Ends what has a key. */
+export interface Cancel {
+  readonly _tag: "Cancel"
+  readonly key: string
+}
+
+/** Ends the timer, cron job or task with this key, if there is one. A signal of its that waits in the mailbox is dropped. */
+export const cancel = (key: string): Cancel => ({ _tag: "Cancel", key })
+
+/** Runs an action in the background. */
+export interface Run<out R = never> extends Needs<R> {
+  readonly _tag: "Run"
+  readonly instruction: Instruction
+  readonly onSuccess: string
+  readonly onFailure: string
+  readonly key: string | undefined
+}
+
+/**
+ * Runs an action beside the agent's turns. It ends in a signal of type `onSuccess` with `{ action, result }`, or of type
+ * `onFailure` with `{ action, error }`. Since turns go on meanwhile, the action cannot declare state.
+ */
+export const run = <State, R, RD>(
+  instruction: Instruction<State, unknown, unknown, R, RD> &
+    ([keyof State] extends [never] ? unknown : { readonly "a background action cannot declare state": keyof State }),
+  options?: Keyed & { readonly onSuccess?: string | undefined; readonly onFailure?: string | undefined },
+): NoInfer<Run<R | RD>> => ({
+  _tag: "Run",
+  instruction,
+  onSuccess: options?.onSuccess ?? "jido.action.completed",
+  onFailure: options?.onFailure ?? "jido.action.failed",
+  key: options?.key,
+})
+
+/** Runs an Effect in the background. */
+export interface Spawn<out R = never> extends Needs<R> {
+  readonly _tag: "Spawn"
+  readonly effect: Effect.Effect<unknown, unknown, unknown>
+  readonly key: string | undefined
+}
+
+/** Runs an Effect in a Scope of its own, until it ends or the agent stops. A failure goes to the error policy. */
+export const spawn = <R = never>(
+  effect: Effect.Effect<unknown, unknown, R>,
+  options?: Keyed,
+): NoInfer<Spawn<Exclude<R, Scope.Scope>>> => ({ _tag: "Spawn", effect, key: options?.key })
+
+/** Starts a child agent. */
+export interface SpawnAgent<out R = never> extends Needs<R> {
+  readonly _tag: "SpawnAgent"
+  readonly definition: Agent.Any
+  readonly tag: string
+  readonly onParentDeath: OnParentDeath
+  readonly options: ServerOptions<unknown> & { readonly state?: unknown }
+}
+
+/** Starts a child, which its parent knows by `tag`. Its id is `PARENT/TAG` unless given. It stops with its parent unless told otherwise. */
+export const spawnAgent = <D extends Agent.Any, R = never>(
+  definition: D,
+  options: { readonly tag: string; readonly onParentDeath?: OnParentDeath | undefined } & ServerOptions<R> &
+    StateOption<D["~types"]["initial"]>,
+): NoInfer<SpawnAgent<D["~types"]["services"] | R>> => {
+  const { tag, onParentDeath = "stop", ...rest } = options
+  return { _tag: "SpawnAgent", definition, tag, onParentDeath, options: rest }
+}
+
+/** Stops a child. */
+export interface StopChild {
+  readonly _tag: "StopChild"
+  readonly tag: string
+  readonly reason: string
+}
+
+/** Stops a child for good, if there is one with this tag. Its id and its tag are free at once. */
+export const stopChild = (tag: string, options?: { readonly reason?: string | undefined }): StopChild => ({
+  _tag: "StopChild",
+  tag,
+  reason: options?.reason ?? "normal",
+})
+
+/** Makes a running agent a child. */
+export interface AdoptChild {
+  readonly _tag: "AdoptChild"
+  readonly id: string
+  readonly tag: string
+  readonly onParentDeath: OnParentDeath
+}
+
+/** Takes a running agent that has no parent as a child. */
+export const adoptChild = (
+  id: string,
+  options: { readonly tag: string; readonly onParentDeath?: OnParentDeath | undefined },
+): AdoptChild => ({ _tag: "AdoptChild", id, tag: options.tag, onParentDeath: options.onParentDeath ?? "stop" })
+
+/** Starts a sensor. */
+export interface StartSensor<out R = never> extends Needs<R> {
+  readonly _tag: "StartSensor"
+  readonly sensor: Sensor<unknown>
+}
+
+/** Starts a sensor, in place of any that has its name. */
+export const startSensor = <R = never>(sensor: Sensor<R>): NoInfer<StartSensor<R>> => ({ _tag: "StartSensor", sensor })
+
+/** Stops a sensor. */
+export interface StopSensor {
+  readonly _tag: "StopSensor"
+  readonly name: string
+}
+
+/** Stops the sensor with this name, if it runs. */
+export const stopSensor = (name: string): StopSensor => ({ _tag: "StopSensor", name })
+
+/** Reports an error. */
+export interface Error {
+  readonly _tag: "Error"
+  readonly error: unknown
+}
+
+/** Reports an error to the error policy, without failing the turn. */
+export const error = (reported: unknown): Error => ({ _tag: "Error", error: reported })
+
+/** Stops the agent. */
+export interface Stop {
+  readonly _tag: "Stop"
+  readonly reason: string
+}
+
+/** Stops the agent once the turn's other directives have run. The turn's caller still gets its answer. */
+export const stop = (options?: { readonly reason?: string | undefined }): Stop => ({
+  _tag: "Stop",
+  reason: options?.reason ?? "normal",
+})
+
+/** A directive of your own, with its decoded data. */
+export interface Custom<out R = never, out Data = unknown> extends Needs<R> {
+  readonly _tag: "Custom"
+  readonly kind: AnyKind
+  readonly data: Data
+}
+
+/** What an interpreter gets beside the directive's data. */
+export interface Context {
+  /** The agent after the turn. */
+  readonly agent: Agent.Agent
+  /** The signal whose turn returned the directive. */
+  readonly signal: Signal | undefined
+  /** Sends the agent a signal. It never waits. */
+  readonly send: (signal: Signal) => Effect.Effect<void>
+}
+
+/** Any kind of directive from `Directive.make`. */
+export interface AnyKind {
+  readonly name: string
+  readonly data: Schema.Codec<unknown, unknown>
+  /** @internal */
+  readonly interpret: (data: unknown, context: Context) => Effect.Effect<unknown, unknown>
+}
+
+/** A kind of directive. Call it to make one. */
+export interface Kind<Input, Data, R> extends AnyKind, Needs<R> {
+  (...data: Argument<Input>): Custom<R, Data>
+}
+
+/**
+ * Defines a directive of your own. Its interpreter runs in the turn, so slow work belongs in `run` or `spawn`.
+ *
+ * @example
+ * const Audit = Directive.make("audit", { data: { line: Schema.String }, interpret: ({ line }) => Effect.log(line) })
+ */
+export const make = <Data extends Shape = {}, R = never>(
+  name: string,
+  options: {
+    readonly data?: Data
+    readonly interpret: (data: TypeOf<Data>, context: Context) => Effect.Effect<unknown, unknown, R>
+  },
+): NoInfer<Kind<EncodedOf<Data>, TypeOf<Data>, R>> => {
+  requireName("A directive", name)
+  const data = toSchema(options.data ?? {})
+  // The server gives the interpreter decoded data and the services that the type asks for.
+  const members: AnyKind = { name, data, interpret: options.interpret as AnyKind["interpret"] }
+  const kind: AnyKind = callable((input: unknown = {}): Custom => {
+    const decoded = decodeNow(data, input)
+    if (Result.isFailure(decoded)) throw new InvalidDirective({ directive: name, ...decoded.failure })
+    return { _tag: "Custom", kind, data: decoded.success }
+  }, members)
+  return kind as never
+}

@@ -1,0 +1,29 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import { ActionCrashed, InvalidDirective } from "./errors.ts"
+
+/** The error for something that was thrown. Directive constructors can only throw, so theirs is let through. */
+export const fromDefect = (action: string, defect: unknown): unknown =>
+  defect instanceof InvalidDirective ? defect : new ActionCrashed({ action, cause: defect })
+
+/** The one error that a cause amounts to: a typed failure as it is, and anything else as a crash. */
+export const fromCause = (action: string, cause: Cause.Cause<unknown>): unknown => {
+  const died = cause.reasons.find(Cause.isDieReason)
+  if (died !== undefined) return fromDefect(action, died.defect)
+  const failed = cause.reasons.find(Cause.isFailReason)
+  return failed === undefined ? fromDefect(action, new Error("It interrupted itself.")) : failed.error
+}
+
+/** Runs a user's function, so that whatever goes wrong in it is a typed failure. */
+export const guarded = <A>(name: string, run: () => Effect.Effect<A, unknown>): Effect.Effect<A, unknown> => {
+  try {
+    const effect = run()
+    if (!Effect.isEffect(effect)) throw new TypeError("It must return an Effect, such as Effect.succeed(value).")
+    return Effect.matchCauseEffectEager(effect, {
+      onSuccess: Effect.succeed,
+      onFailure: (cause) => Effect.fail(fromCause(name, cause)),
+    })
+  } catch (defect) {
+    return Effect.fail(fromDefect(name, defect))
+  }
+}

@@ -1,0 +1,256 @@
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import { InvalidDefinition } from "../signal/errors.ts"
+import { nextId } from "../signal/identity.ts"
+import * as Router from "../signal/Router.ts"
+import type { Signal } from "../signal/Signal.ts"
+import type * as Action from "./Action.ts"
+import type { Agent } from "./Agent.ts"
+import { bind, type Binding } from "./binding.ts"
+import type { Blueprint, OwnedRoute } from "./blueprint.ts"
+import { fromDefect, guarded } from "./crash.ts"
+import type { Directive } from "./Directive.ts"
+import { InvalidState } from "./errors.ts"
+import { passEmits, passSignal, prepareAction } from "./hooks.ts"
+import { type Context, noDirectives, type Outcome, perform } from "./program.ts"
+import { applyPatch, initialState, pick, type State } from "./state.ts"
+
+/** The agent after some actions, and the directives that they returned. */
+export type Step = readonly [agent: Agent, directives: ReadonlyArray<Directive<unknown>>]
+
+/** What surrounds the actions of one `cmd`. */
+export interface Setting {
+  readonly signal: Signal | undefined
+  readonly values: State | undefined
+  /** Lets a server watch each action. `run` starts it. */
+  readonly around?:
+    | ((action: Action.Any, run: () => Effect.Effect<Step, unknown>) => Effect.Effect<Step, unknown>)
+    | undefined
+}
+
+const noValues: State = Object.freeze({})
+
+/**
+ * Applies actions and signals to the agents of one definition. Synchronous actions run as soon as a method is called,
+ * with no fiber in between, so callers suspend first.
+ */
+export class Engine {
+  readonly blueprint: Blueprint
+  /** By action for `cmd`, and by route for signals. */
+  private readonly bindings = new WeakMap<object, Binding>()
+
+  constructor(blueprint: Blueprint) {
+    this.blueprint = blueprint
+    // These are the routes that the blueprint gave the router.
+    for (const route of blueprint.router.routes as ReadonlyArray<OwnedRoute>) {
+      const binding = bind(blueprint, route.target, route.plugin)
+      if (Result.isFailure(binding)) throw new InvalidDefinition({ message: binding.failure.message })
+      this.bindings.set(route, binding.success)
+    }
+  }
+
+  create(id: string | undefined, given: unknown): Result.Result<Agent, InvalidState> {
+    const { name, label, rules } = this.blueprint
+    return Result.map(initialState(rules, given, label), (state) => ({
+      id: id ?? nextId(),
+      name,
+      state,
+      result: undefined,
+    }))
+  }
+
+  set(agent: Agent, patch: unknown): Effect.Effect<Agent, unknown> {
+    const state = applyPatch(this.blueprint.ownRules, agent.state, patch, this.blueprint.label)
+    return Result.isFailure(state) ? Effect.fail(state.failure) : this.advance(agent, state.success, agent.result)
+  }
+
+  cmd(
+    agent: Agent,
+    instructions: Action.Instruction | ReadonlyArray<Action.Instruction>,
+    setting: Setting,
+  ): Effect.Effect<Step, unknown> {
+    return this.withEmitHooks(this.instruct(agent, instructions, setting))
+  }
+
+  /** Routes the signal and runs what it reaches. Gives nothing if it reaches nothing. */
+  handle(agent: Agent, signal: Signal, setting: Setting): Effect.Effect<Step | undefined, unknown> {
+    const hooks = this.blueprint.hooks.beforeRoute
+    if (hooks.length === 0) return this.route(agent, signal, setting)
+    return Effect.flatMap(passSignal(hooks, "beforeRoute", signal, agent), (passed) =>
+      this.route(agent, passed, { ...setting, signal: passed }),
+    )
+  }
+
+  private route(agent: Agent, signal: Signal, setting: Setting): Effect.Effect<Step | undefined, unknown> {
+    const { router, spec } = this.blueprint
+    let routes: ReadonlyArray<Router.Route<Action.Any>>
+    try {
+      routes = Router.match(router, signal)
+    } catch (defect) {
+      return Effect.fail(fromDefect(`${signal.type} predicate`, defect))
+    }
+    if (routes.length === 0 && spec.handleSignal === undefined) return this.whyUnrouted(signal)
+    // The constructor bound every route.
+    const routed = sequence(routes, [agent, noDirectives], (route, now) =>
+      this.act(this.bindings.get(route)!, now, signal.data, setting),
+    )
+    return this.withEmitHooks(
+      spec.handleSignal === undefined
+        ? routed
+        : Effect.flatMap(routed, (step) => this.callHandler(step, signal, setting)),
+    )
+  }
+
+  /** If bad data is what kept a signal from every route with a predicate, that is the error to give. */
+  private whyUnrouted(signal: Signal): Effect.Effect<undefined, unknown> {
+    const attempts = this.blueprint.router.table
+      .candidates(signal.type)
+      .map(({ target }) => target.program.decode(signal.data))
+    return attempts.length === 0 ? Effect.undefined : Effect.as(Effect.firstSuccessOf(attempts), undefined)
+  }
+
+  private instruct(
+    agent: Agent,
+    instructions: Action.Instruction | ReadonlyArray<Action.Instruction>,
+    setting: Setting,
+  ): Effect.Effect<Step, unknown> {
+    if (!Array.isArray(instructions)) return this.follow(instructions as Action.Instruction, agent, setting)
+    return sequence(instructions, [agent, noDirectives], (one: Action.Instruction, now) =>
+      this.follow(one, now, setting),
+    )
+  }
+
+  private follow({ action, params }: Action.Instruction, agent: Agent, setting: Setting): Effect.Effect<Step, unknown> {
+    let binding = this.bindings.get(action)
+    if (binding === undefined) {
+      if (action === undefined)
+        return Effect.die(new TypeError("cmd takes instructions. Call the action to make one, as in Increment()."))
+      const bound = bind(this.blueprint, action, undefined)
+      if (Result.isFailure(bound)) return Effect.fail(bound.failure)
+      this.bindings.set(action, (binding = bound.success))
+    }
+    return this.act(binding, agent, params, setting)
+  }
+
+  private act(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
+    if (setting.around === undefined) return this.apply(binding, agent, input, setting)
+    return setting.around(binding.action, () => this.apply(binding, agent, input, setting))
+  }
+
+  private apply(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
+    const { action, under, reads, writes } = binding
+    // The blueprint puts a struct under each plugin's key.
+    const held = under === undefined ? agent.state : (agent.state[under] as State)
+    const state = reads === undefined ? held : pick(held, reads)
+    const context = {
+      state,
+      agent,
+      signal: setting.signal,
+      values: this.valuesFor(binding.plugin?.config, setting.values),
+    }
+    return Effect.flatMapEager(this.perform(action, input, context), (outcome) => {
+      const patched = applyPatch(writes, held, withoutUntouched(outcome.state, state, binding), action.program.label)
+      if (Result.isFailure(patched)) return Effect.fail(patched.failure)
+      const next = under === undefined ? patched.success : { ...agent.state, [under]: patched.success }
+      return Effect.mapEager(this.advance(agent, next, outcome.result), (advanced): Step => [
+        advanced,
+        outcome.directives,
+      ])
+    })
+  }
+
+  /** Runs an action behind the plugins' `beforeAction` hooks. */
+  perform(action: Action.Any, input: unknown, context: Context): Effect.Effect<Outcome, unknown> {
+    const hooks = this.blueprint.hooks.beforeAction
+    if (hooks.length === 0) return perform(action.program, input, context)
+    return perform(action.program, input, context, (params) => prepareAction(hooks, action, params, context))
+  }
+
+  /** The values that an action finds: what plugins provide, then the caller's, then its own plugin's config. */
+  valuesFor(config: State | undefined, given: State | undefined): State {
+    const provided = this.blueprint.values
+    return config === undefined && provided === undefined ? (given ?? noValues) : { ...provided, ...given, ...config }
+  }
+
+  private advance(agent: Agent, state: State, result: unknown): Effect.Effect<Agent, unknown> {
+    const refusal = this.blueprint.spec.strategy?.check(agent.state, state)
+    return refusal === undefined
+      ? Effect.succeed({ id: agent.id, name: agent.name, state, result })
+      : Effect.fail(refusal)
+  }
+
+  withEmitHooks(steps: Effect.Effect<Step, unknown>): Effect.Effect<Step, unknown> {
+    const hooks = this.blueprint.hooks.beforeEmit
+    if (hooks.length === 0) return steps
+    return Effect.flatMap(steps, ([agent, directives]) =>
+      Effect.map(passEmits(hooks, directives, agent), (passed): Step => [agent, passed]),
+    )
+  }
+
+  private callHandler([agent, earlier]: Step, signal: Signal, setting: Setting): Effect.Effect<Step, unknown> {
+    // States that `set` and `cmd` made have been checked. Any other is checked here, as a change to the one given.
+    const checked = new Set([agent.state])
+    const self = {
+      set: (from: Agent, patch: unknown) =>
+        Effect.tap(
+          Effect.suspend(() => this.set(from, patch)),
+          (next) => Effect.sync(() => checked.has(from.state) && checked.add(next.state)),
+        ),
+      cmd: (from: Agent, instructions: Action.Instruction) =>
+        Effect.tap(
+          Effect.suspend(() => this.instruct(from, instructions, setting)),
+          ([next]) => Effect.sync(() => checked.has(from.state) && checked.add(next.state)),
+        ),
+    }
+    const handled = guarded(
+      "handleSignal",
+      () => this.blueprint.spec.handleSignal?.(agent, signal, self) ?? Effect.void,
+    )
+    return Effect.flatMap(handled, (returned) => {
+      const [next, directives] = (Array.isArray(returned) ? returned : [returned, noDirectives]) as unknown as Step
+      if (!Predicate.isObject(next?.state)) {
+        return Effect.fail(
+          new InvalidState({ by: this.blueprint.label, field: "", problem: "handleSignal must give the agent" }),
+        )
+      }
+      const trusted = checked.has(next.state)
+        ? Effect.succeed(next)
+        : this.set(agent, differences(agent.state, next.state))
+      return Effect.map(trusted, ({ state }): Step => [
+        { ...agent, state, result: next.result },
+        [...earlier, ...directives],
+      ])
+    })
+  }
+}
+
+/** Runs the items in order, each on the agent that the one before left. */
+const sequence = <Item>(
+  items: ReadonlyArray<Item>,
+  start: Step,
+  run: (item: Item, agent: Agent) => Effect.Effect<Step, unknown>,
+): Effect.Effect<Step, unknown> => {
+  if (items.length === 1) return run(items[0] as Item, start[0])
+  return Effect.gen(function* () {
+    let [agent] = start
+    const directives: Array<Directive<unknown>> = []
+    for (const item of items) {
+      const step = yield* run(item, agent)
+      agent = step[0]
+      for (const directive of step[1]) directives.push(directive)
+    }
+    return [agent, directives]
+  })
+}
+
+/** An action may read a plugin's state and hand it back as it was, as `{ ...state, count }` does. */
+const withoutUntouched = (patch: unknown, read: State, { action, writes }: Binding): unknown =>
+  writes.size === action.program.rules.size || !Predicate.isObject(patch)
+    ? patch
+    : Object.fromEntries(Object.entries(patch).filter(([key, value]) => writes.has(key) || read[key] !== value))
+
+const differences = (before: State, after: State): State =>
+  Object.fromEntries(
+    Object.keys({ ...before, ...after }).flatMap((key) => (before[key] === after[key] ? [] : [[key, after[key]]])),
+  )

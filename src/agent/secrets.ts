@@ -1,0 +1,14 @@
+const secretWord =
+  /(^|_)(pass(word|wd|phrase)?|pwd|secrets?|token|credentials?|authorization|auth|bearer|cookies?|jwt|(api|access|private|signing|secret|session)_?keys?)(_|$)|password|secret|apikey|token$/
+
+/** Whether a key looks as if it held a secret, in any of camelCase, snake_case and kebab-case. */
+export const isSecretKey = (key: string): boolean =>
+  secretWord.test(
+    key
+      .replace(/([a-z0-9])([A-Z])/g, "$1_$2")
+      .replace(/[^A-Za-z0-9]+/g, "_")
+      .toLowerCase(),
+  )
+
+/** What stands in place of a secret. It is also how Effect prints a `Redacted`. */
+export const hidden = "<redacted>"

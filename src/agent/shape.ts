@@ -1,0 +1,82 @@
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import * as SchemaIssue from "effect/SchemaIssue"
+import * as SchemaParser from "effect/SchemaParser"
+import { isSecretKey } from "./secrets.ts"
+
+/** A Schema that needs no services. */
+export type Codec = Schema.ConstraintCodec<unknown, unknown>
+
+/** Named Schemas, as `Schema.Struct` takes them. */
+export interface Fields {
+  readonly [name: PropertyKey]: Codec
+}
+
+/** Fields, or any one Schema. */
+export type Shape = Fields | Codec
+
+/** What a shape decodes to. */
+export type TypeOf<S> = S extends Codec ? S["Type"] : S extends Fields ? Schema.Struct.Type<S> : never
+
+/** What a shape decodes from. */
+export type EncodedOf<S> = S extends Codec ? S["Encoded"] : S extends Fields ? Schema.Struct.Encoded<S> : never
+
+/** An argument that may be left out when every part of it may. */
+export type Argument<Value> = {} extends Value ? [value?: Value] : [value: Value]
+
+export const toSchema = (shape: Shape): Schema.Codec<unknown, unknown> =>
+  // A struct of Schemas that need no services needs none.
+  (Schema.isSchema(shape) ? shape : Schema.Struct(shape as Fields)) as Schema.Codec<unknown, unknown>
+
+/** Which part of a value is wrong, and how. */
+export interface Problem {
+  readonly field: string
+  readonly problem: string
+}
+
+const longestProblem = 300
+const formatIssues = SchemaIssue.makeFormatterStandardSchemaV1()
+
+const firstProblem = (issue: SchemaIssue.Issue): Problem & { readonly secret: boolean } => {
+  const [first] = formatIssues(issue).issues
+  const path = (first?.path ?? []).map((key) => String(typeof key === "object" ? key.key : key))
+  const text = first?.message === "Missing key" ? "it is missing" : (first?.message ?? "it is invalid")
+  const problem = text.length > longestProblem ? `${text.slice(0, longestProblem)}…` : text
+  return { field: path.join("."), problem: problem.replace(/^Expected/, "expected"), secret: path.some(isSecretKey) }
+}
+
+/** Names the field and its value. The input is parsed again for that, so that good input does not pay for it. */
+const explain = (schema: Codec, input: unknown, issue: SchemaIssue.Issue): Problem => {
+  const plain = firstProblem(issue)
+  if (plain.secret) return { field: plain.field, problem: plain.problem }
+  const again = Effect.runSyncExit(Effect.flip(SchemaParser.decodeUnknownEffect(schema, { reportInput: true })(input)))
+  const { field, problem } = again._tag === "Success" ? firstProblem(again.value) : plain
+  return { field, problem }
+}
+
+/** A prepared decoder. It gives a finished Effect whenever the Schema is synchronous. */
+export const decoder = <E>(
+  schema: Codec,
+  onError: (problem: Problem) => E,
+): ((input: unknown) => Effect.Effect<unknown, E>) => {
+  const decode = SchemaParser.decodeUnknownEffect(schema)
+  return (input) => Effect.mapErrorEager(decode(input), (issue) => onError(explain(schema, input, issue)))
+}
+
+/** Decodes at once. */
+export const decodeNow = (schema: Codec, input: unknown): Result.Result<unknown, Problem> =>
+  Result.mapError(SchemaParser.decodeUnknownResult(schema)(input), (issue) => explain(schema, input, issue))
+
+/** A prepared check of a value that is already decoded. */
+export const checker = (schema: Codec, name?: string): ((value: unknown) => Problem | undefined) => {
+  const is = SchemaParser.is(schema)
+  return (value) => {
+    if (is(value)) return undefined
+    const result =
+      name === undefined
+        ? decodeNow(Schema.toType(schema), value)
+        : decodeNow(Schema.toType(Schema.Struct({ [name]: schema })), { [name]: value })
+    return Result.isFailure(result) ? result.failure : undefined
+  }
+}

@@ -1,0 +1,145 @@
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
+import type * as Agent from "../agent/Agent.ts"
+import type { DataFor, HasData, OptionsArgument, Routed, Taken } from "../agent/agentTypes.ts"
+import type { ServerOptions } from "../agent/supervisionTypes.ts"
+import type { Signal } from "../signal/Signal.ts"
+import type * as Debug from "./Debug.ts"
+import type { CallError, CastError, CompletionTimeout, DebugNotEnabled, StartError, Unavailable } from "./errors.ts"
+import { handleOf } from "./handle.ts"
+import { MemoryHost } from "./host.ts"
+import { inherited, type StartOptions } from "./process.ts"
+import { defaults } from "./settings.ts"
+
+export type { ErrorPolicy, Failure, Restart, ServerOptions as Options } from "../agent/supervisionTypes.ts"
+
+/** What a server is doing. */
+export interface Status {
+  /** `running` while it has a turn to take, `waiting` while it waits for a task or a restart or `state.status` says so. */
+  readonly serverStatus: "idle" | "waiting" | "running"
+  /** The signals that wait for a turn. */
+  readonly queueLength: number
+  /** The agent's `state.iteration`, if that is a number. */
+  readonly iteration: number | null
+  /** Background tasks that run or wait to. */
+  readonly tasks: number
+  /** How many failures its error policy has had. */
+  readonly failures: number
+  readonly debug: boolean
+  readonly parent: string | null
+  readonly children: ReadonlyArray<{ readonly tag: string; readonly id: string }>
+}
+
+/** An agent whose `state.status` is `completed` or `failed`. */
+export interface Completion<out State = Agent.Agent["state"]> {
+  readonly status: "completed" | "failed"
+  readonly result: unknown
+  readonly agent: Agent.Agent<State>
+}
+
+/** How long to wait. The default is 5 seconds. */
+export interface WaitOptions {
+  readonly timeout?: Duration.Input | undefined
+}
+
+/** The part of a server that reads and waits. None of it waits for a turn. */
+export interface Reader<out State = Agent.Agent["state"]> {
+  readonly id: string
+  /** The name of its definition. */
+  readonly name: string
+  /** The agent as last committed. */
+  readonly agent: Effect.Effect<Agent.Agent<State>, Unavailable>
+  /** The agent as it is, and then after each commit, until it stops. A reader 10,000 behind skips the oldest. */
+  readonly changes: Stream.Stream<Agent.Agent<State>, Unavailable>
+  readonly status: Effect.Effect<Status, Unavailable>
+  /** Starts or stops recording events. */
+  readonly setDebug: (enabled: boolean) => Effect.Effect<void, Unavailable>
+  /** The last 500 events at most, newest first. */
+  readonly recentEvents: (options?: {
+    readonly limit?: number | undefined
+  }) => Effect.Effect<ReadonlyArray<Debug.Event>, DebugNotEnabled | Unavailable>
+  /** Waits until `state.status` is `completed` or `failed`. A timeout says what the agent was doing. */
+  readonly awaitCompletion: (options?: WaitOptions) => Effect.Effect<Completion<State>, CompletionTimeout | Unavailable>
+  /** Waits until the child with this tag has started and completed. */
+  readonly awaitChild: (
+    tag: string,
+    options?: WaitOptions,
+  ) => Effect.Effect<Completion, CompletionTimeout | Unavailable>
+  /**
+   * Queues a signal, even if the mailbox is full. With no route it is dropped quietly. Gives an Effect that ends when
+   * its turn has.
+   *
+   * @internal
+   */
+  readonly notify: (signal: Signal) => Effect.Effect<Effect.Effect<void>, Unavailable>
+}
+
+/** A running agent. A signal with a literal type is checked against its routes by the compiler, and any other when it arrives. */
+export interface AgentServer<State, Routes extends Agent.Route, E = never> extends Reader<State> {
+  /** Sends a signal and waits for its turn. Interrupting the caller does not cancel the turn. */
+  readonly call: <Type extends string, Data extends DataFor<Routes, Type>>(
+    signal: Signal<Type, Data> & NoInfer<Routed<Routes, Type> & HasData<Routes, Type>>,
+  ) => Effect.Effect<
+    Agent.Agent<State, Taken<Routes, Type, Data>["result"]>,
+    Taken<Routes, Type, Data>["error"] | E | CallError
+  >
+  /** Sends a signal and returns once the mailbox has it. A failure of its turn goes to the error policy. */
+  readonly cast: <Type extends string, Data extends DataFor<Routes, Type>>(
+    signal: Signal<Type, Data> & NoInfer<Routed<Routes, Type> & HasData<Routes, Type>>,
+  ) => Effect.Effect<void, CastError>
+}
+
+/** A running agent of any kind. */
+export interface Any extends Reader {
+  readonly call: (signal: Signal) => Effect.Effect<Agent.Agent, unknown>
+  readonly cast: (signal: Signal) => Effect.Effect<void, CastError>
+}
+
+/** The server of a definition, as in `AgentServer.Of<typeof Counter>`. */
+export type Of<D extends Agent.Any> = AgentServer<D["~types"]["state"], D["~types"]["routes"], D["~types"]["error"]>
+
+/**
+ * Runs one agent, and any children of its, in the caller's Scope. It needs no `Jido` instance.
+ *
+ * @example
+ * const server = yield* AgentServer.start(Counter)
+ * const agent = yield* server.call(Signal.make("counter.increment", { amount: 10 }))
+ */
+export const start = <State, Initial, Routes extends Agent.Route, E, R, RP = never>(
+  definition: Agent.Any & { readonly "~types": Agent.Types<State, Initial, Routes, E, R> },
+  ...[options]: OptionsArgument<NoInfer<Initial>, ServerOptions<RP>>
+): NoInfer<Effect.Effect<AgentServer<State, Routes, E>, StartError, R | RP | Scope.Scope>> =>
+  Effect.gen(function* () {
+    const host = new MemoryHost(defaults.maxTasks, { level: "off", redact: true })
+    yield* Effect.addFinalizer(() => host.close())
+    const process = yield* host.start(
+      definition,
+      (options as StartOptions | undefined) ?? {},
+      inherited(yield* Effect.context()),
+    )
+    // The definition's types say what its server does.
+    return handleOf(process) as never
+  })
+
+/** The state of the agents behind some servers. */
+type StateOf<Server> = Server extends Reader<infer State> ? State : never
+
+/** Waits until every agent has completed, and gives them in order. */
+export const awaitAll = <Server extends Reader<unknown>>(
+  servers: ReadonlyArray<Server>,
+  options?: WaitOptions,
+): Effect.Effect<ReadonlyArray<Completion<StateOf<Server>>>, CompletionTimeout | Unavailable> =>
+  Effect.forEach(servers, (server) => (server as Reader<StateOf<Server>>).awaitCompletion(options), {
+    concurrency: "unbounded",
+  })
+
+/** Waits until one agent has completed. It fails only if none can any more. */
+export const awaitAny = <Server extends Reader<unknown>>(
+  servers: ReadonlyArray<Server>,
+  options?: WaitOptions,
+): Effect.Effect<Completion<StateOf<Server>>, CompletionTimeout | Unavailable> =>
+  servers.length === 0
+    ? Effect.die(new RangeError("awaitAny needs at least one server."))
+    : Effect.raceAll(servers.map((server) => (server as Reader<StateOf<Server>>).awaitCompletion(options)))

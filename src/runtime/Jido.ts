@@ -1,0 +1,76 @@
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Option from "effect/Option"
+import type * as Agent from "../agent/Agent.ts"
+import type { OptionsArgument } from "../agent/agentTypes.ts"
+import type { InvalidConfig } from "../agent/errors.ts"
+import type { ServerOptions } from "../agent/supervisionTypes.ts"
+import type * as AgentServer from "./AgentServer.ts"
+import type * as Debug from "./Debug.ts"
+import type { StartError, Unavailable } from "./errors.ts"
+import { MemoryHost } from "./host.ts"
+import { inMemory, type InstanceOptions, Jido, openHost } from "./instance.ts"
+import type { StartOptions } from "./process.ts"
+
+export { type InstanceOptions as Options, Jido }
+
+/**
+ * An instance whose agents live in memory, and stop when its Scope closes. Two instances share nothing.
+ *
+ * @example
+ * Effect.provide(program, Jido.layer())
+ */
+export const layer = (options?: InstanceOptions): Layer.Layer<Jido, InvalidConfig> =>
+  Layer.effect(
+    Jido,
+    Effect.map(
+      openHost(options, (maxTasks, settings) => new MemoryHost(maxTasks, settings)),
+      inMemory,
+    ),
+  )
+
+const noOptions: StartOptions = {}
+
+/** Starts an agent, which keeps the caller's services. It runs until it is stopped or the instance closes. */
+export const startAgent = <State, Initial, Routes extends Agent.Route, E, R, RP = never>(
+  definition: Agent.Any & { readonly "~types": Agent.Types<State, Initial, Routes, E, R> },
+  ...[options]: OptionsArgument<NoInfer<Initial>, ServerOptions<RP>>
+): NoInfer<Effect.Effect<AgentServer.AgentServer<State, Routes, E>, StartError, Jido | R | RP>> =>
+  // The definition's types say what its server does.
+  Jido.use((jido) => jido.start(definition, (options as StartOptions | undefined) ?? noOptions)) as never
+
+/** Finds the agent with this id, restores it or starts it. The options count only if it has to be started. */
+export const agent = <State, Initial, Routes extends Agent.Route, E, R, RP = never>(
+  definition: Agent.Any & { readonly "~types": Agent.Types<State, Initial, Routes, E, R> },
+  id: string,
+  options?: Omit<ServerOptions<RP>, "id"> & { readonly state?: NoInfer<Initial> | undefined },
+): NoInfer<Effect.Effect<AgentServer.AgentServer<State, Routes, E>, StartError, Jido | R | RP>> =>
+  // The definition's types say what its server does.
+  Jido.use((jido) => jido.ensure(definition, id, options ?? noOptions)) as never
+
+/** Stops an agent and waits for its finalizers. Gives whether there was one. */
+export const stopAgent = (id: string): Effect.Effect<boolean, Unavailable, Jido> => Jido.use((jido) => jido.stop(id))
+
+/** The agent with this id, if there is one. For a typed handle, use `Jido.agent`. */
+export const whereis = (id: string): Effect.Effect<Option.Option<AgentServer.Any>, Unavailable, Jido> =>
+  Jido.use((jido) => jido.whereis(id))
+
+/** Every agent of the instance. */
+export const listAgents: Effect.Effect<ReadonlyArray<AgentServer.Any>, Unavailable, Jido> = Jido.use(
+  (jido) => jido.list,
+)
+
+/** How many agents the instance has. */
+export const agentCount: Effect.Effect<number, Unavailable, Jido> = Jido.use((jido) => jido.count)
+
+/** Sets the instance's debug level, if one is given, and gives the level. `redact: false` shows secrets too. */
+export const debug = (
+  level?: Debug.Level,
+  options?: { readonly redact?: boolean | undefined },
+): Effect.Effect<Debug.Level, never, Jido> =>
+  Jido.useSync(({ host }) => {
+    if (level === undefined) return host.debug.level
+    host.debug = { level, redact: level === "off" || options?.redact !== false }
+    if (level === "off") for (const process of host.processes.values()) if (!process.debug) process.events = undefined
+    return level
+  })

@@ -1,0 +1,25 @@
+import type * as Scope from "effect/Scope"
+import type * as Stream from "effect/Stream"
+import { requireName } from "../agent/program.ts"
+import type { Restart, Sensor } from "../agent/supervisionTypes.ts"
+import type { Signal } from "../signal/Signal.ts"
+import { restartSettings } from "./settings.ts"
+
+export type { Sensor }
+
+/**
+ * Defines a source of signals, for an agent's `sensors` or `Directive.startSensor`. It waits while the mailbox is full.
+ * If it fails, it alone is restarted; past its budget the agent stops.
+ *
+ * @example
+ * Sensor.make("heartbeat", { signals: Stream.map(Stream.tick("1 second"), () => Signal.make("heartbeat")) })
+ */
+export const make = <R = never>(
+  name: string,
+  options: { readonly signals: Stream.Stream<Signal, unknown, R>; readonly restart?: Restart | undefined },
+): NoInfer<Sensor<Exclude<R, Scope.Scope>>> => {
+  requireName("A sensor", name)
+  restartSettings(`Sensor "${name}"`, options.restart)
+  // The server provides the services that the type asks for.
+  return { name, restart: options.restart, signals: options.signals as Stream.Stream<Signal, unknown> }
+}

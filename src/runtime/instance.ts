@@ -1,0 +1,109 @@
+import * as Config from "effect/Config"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Scope from "effect/Scope"
+import type * as Agent from "../agent/Agent.ts"
+import type { InvalidConfig } from "../agent/errors.ts"
+import type * as AgentServer from "./AgentServer.ts"
+import type * as Debug from "./Debug.ts"
+import { AlreadyStarted, type StartError, type Unavailable } from "./errors.ts"
+import { handleOf } from "./handle.ts"
+import type { MemoryHost } from "./host.ts"
+import { type Host, inherited, type StartOptions } from "./process.ts"
+import { defaults, wholeNumber } from "./settings.ts"
+
+/** What each deployment implements. The functions of `Jido` are the way to use it. */
+export interface Instance {
+  /** The agents that are in memory here. @internal */
+  readonly host: Host
+  /** @internal */
+  readonly start: (definition: Agent.Any, options: StartOptions) => Effect.Effect<AgentServer.Any, StartError>
+  /** Finds, restores or starts. @internal */
+  readonly ensure: (
+    definition: Agent.Any,
+    id: string,
+    options: StartOptions,
+  ) => Effect.Effect<AgentServer.Any, StartError>
+  /** @internal */
+  readonly stop: (id: string) => Effect.Effect<boolean, Unavailable>
+  /** @internal */
+  readonly whereis: (id: string) => Effect.Effect<Option.Option<AgentServer.Any>, Unavailable>
+  /** @internal */
+  readonly list: Effect.Effect<ReadonlyArray<AgentServer.Any>, Unavailable>
+  /** @internal */
+  readonly count: Effect.Effect<number, Unavailable>
+}
+
+/** The service of a Jido instance. */
+export class Jido extends Context.Service<Jido, Instance>()("effect-jido/Jido") {}
+
+/** The options of an instance. */
+export interface InstanceOptions {
+  /** How many background tasks may run at once, over all agents. Further ones wait. The default is 1,000. */
+  readonly maxTasks?: number | undefined
+  /** The default comes from the Config value `JIDO_DEBUG`. */
+  readonly debug?: Debug.Level | undefined
+}
+
+const configuredLevel: Effect.Effect<Debug.Level> = Config.String("JIDO_DEBUG").pipe(
+  Effect.map((text): Debug.Level => {
+    const value = text.trim().toLowerCase()
+    return value === "verbose" ? "verbose" : value === "true" || value === "on" ? "on" : "off"
+  }),
+  Effect.orElseSucceed((): Debug.Level => "off"),
+)
+
+/** Makes a host from an instance's options. It is closed with the Scope. */
+export const openHost = Effect.fnUntraced(function* <H extends MemoryHost>(
+  options: InstanceOptions | undefined,
+  make: (maxTasks: number, debug: Host["debug"]) => H,
+): Effect.fn.Return<H, InvalidConfig, Scope.Scope> {
+  const maxTasks = yield* Effect.try({
+    try: () => wholeNumber("The Jido instance", "maxTasks", options?.maxTasks ?? defaults.maxTasks, 1),
+    // It throws nothing else.
+    catch: (error) => error as InvalidConfig,
+  })
+  const host = make(maxTasks, { level: options?.debug ?? (yield* configuredLevel), redact: true })
+  yield* Effect.addFinalizer(() => host.close())
+  return host
+})
+
+/** The instance whose agents live in memory. */
+export const inMemory = (host: MemoryHost): Instance => {
+  const start: Instance["start"] = (definition, options) =>
+    Effect.contextWith((services: Context.Context<never>) =>
+      Effect.map(host.start(definition, options, inherited(services)), handleOf),
+    )
+  const existing = (definition: Agent.Any, id: string): Effect.Effect<AgentServer.Any, AlreadyStarted> | undefined => {
+    const process = host.processes.get(id)
+    if (process === undefined) return undefined
+    const { name } = process.definition
+    return name === definition.name
+      ? Effect.succeed(handleOf(process))
+      : Effect.fail(new AlreadyStarted({ id, agent: name }))
+  }
+  return {
+    host,
+    start,
+    ensure: (definition, id, options) =>
+      Effect.suspend(
+        () =>
+          existing(definition, id) ??
+          // Another fiber may start it first.
+          Effect.catchTag(
+            start(definition, { ...options, id }),
+            "already_started",
+            (error) => existing(definition, id) ?? Effect.fail(error),
+          ),
+      ),
+    stop: (id) =>
+      Effect.suspend(() => {
+        const process = host.processes.get(id)
+        return process === undefined ? Effect.succeed(false) : Effect.as(host.stop(process, "normal"), true)
+      }),
+    whereis: (id) => Effect.sync(() => Option.map(Option.fromUndefinedOr(host.processes.get(id)), handleOf)),
+    list: Effect.sync(() => Array.from(host.processes.values(), handleOf)),
+    count: Effect.sync(() => host.processes.size),
+  }
+}

@@ -1,0 +1,73 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as MutableList from "effect/MutableList"
+import * as Scheduler from "effect/Scheduler"
+
+const turnsPerSlice = 4096
+const millisPerSlice = 2
+
+/**
+ * Lets the agents that have work take turns within one short slice of each pass of the event loop.
+ *
+ * Effect gives every ready fiber its own slice in each pass, so a thousand busy agents would hold up timers and I/O a
+ * thousand times as long as one. Time is read from the Clock, so on TestClock only the count applies and a run is
+ * repeatable.
+ */
+export class Pacer {
+  private readonly ready = MutableList.make<() => void>()
+  private readonly dispatcher: Scheduler.SchedulerDispatcher
+  private readonly clock: Clock.Clock
+  private scheduled = false
+  private turnsLeft = 0
+  private startedAt = 0
+
+  constructor(scheduler: Scheduler.Scheduler, clock: Clock.Clock) {
+    this.dispatcher = scheduler.makeDispatcher()
+    this.clock = clock
+  }
+
+  /** Calls `start` in a slice that has room, after those that were added before it. */
+  add(start: () => void): void {
+    MutableList.append(this.ready, start)
+    if (!this.scheduled) this.schedule()
+  }
+
+  /** Counts a turn, and says whether the slice has room for another. */
+  spend(): boolean {
+    this.turnsLeft--
+    return this.hasRoom()
+  }
+
+  private hasRoom(): boolean {
+    return this.turnsLeft > 0 && Math.abs(this.clock.currentTimeMillisUnsafe() - this.startedAt) < millisPerSlice
+  }
+
+  private schedule(): void {
+    this.scheduled = true
+    this.dispatcher.scheduleTask(() => this.runSlice(), 0)
+  }
+
+  private runSlice(): void {
+    this.turnsLeft = turnsPerSlice
+    this.startedAt = this.clock.currentTimeMillisUnsafe()
+    do {
+      const start = MutableList.take(this.ready)
+      if (start !== MutableList.Empty) start()
+    } while (this.ready.length > 0 && this.spend())
+    if (this.ready.length > 0) this.schedule()
+    else this.scheduled = false
+  }
+}
+
+// The event loop is one for the whole process, so all agents on a scheduler share its pacer.
+const pacers = new WeakMap<Scheduler.Scheduler, WeakMap<Clock.Clock, Pacer>>()
+
+export const pacerFor = (services: Context.Context<never>): Pacer => {
+  const scheduler = Context.get(services, Scheduler.Scheduler)
+  const clock = Context.get(services, Clock.Clock)
+  let byClock = pacers.get(scheduler)
+  if (byClock === undefined) pacers.set(scheduler, (byClock = new WeakMap()))
+  let pacer = byClock.get(clock)
+  if (pacer === undefined) byClock.set(clock, (pacer = new Pacer(scheduler, clock)))
+  return pacer
+}

@@ -1,0 +1,274 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import type * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as MutableRef from "effect/MutableRef"
+import * as Queue from "effect/Queue"
+import * as Ref from "effect/Ref"
+import * as References from "effect/References"
+import * as Scope from "effect/Scope"
+import type * as Semaphore from "effect/Semaphore"
+import * as Tracer from "effect/Tracer"
+import type * as Agent from "../agent/Agent.ts"
+import type { Attachment } from "../agent/attachment.ts"
+import type { Directive } from "../agent/Directive.ts"
+import type { OnParentDeath, ServerOptions } from "../agent/supervisionTypes.ts"
+import type { Signal } from "../signal/Signal.ts"
+import type * as AgentServer from "./AgentServer.ts"
+import type * as Debug from "./Debug.ts"
+import type { CastError, StartError } from "./errors.ts"
+import { type Pacer, pacerFor } from "./pacer.ts"
+import type { Settings } from "./settings.ts"
+
+/** A signal in a mailbox. */
+export class Envelope {
+  readonly signal: Signal
+  /** Completed when the turn ends. */
+  readonly reply: Deferred.Deferred<Agent.Agent, unknown> | undefined
+  /** Whether a caller waits to hear of a failure. One that nobody hears of is logged. */
+  heard: boolean
+  /** Whether having no route is no error. */
+  quiet = false
+  /** What to report in place of `no_route`. */
+  unrouted: unknown = undefined
+  /** Asked when its turn comes. A timer's signal is dropped if the timer has been cancelled meanwhile. */
+  claim: (() => boolean) | undefined = undefined
+  /** The sender's span. */
+  span: Tracer.AnySpan | undefined = undefined
+  /** What plugins provide to its turn. */
+  services: Context.Context<never> | undefined = undefined
+  /** Set once the turn has committed or failed, so that a stop after that point cannot change the answer. */
+  outcome: Exit.Exit<Agent.Agent, unknown> | undefined = undefined
+
+  /** Set when its turn begins. A stop ends the turn early through it. */
+  turn: { readonly reply: () => void } | undefined = undefined
+
+  constructor(signal: Signal, reply?: Deferred.Deferred<Agent.Agent, unknown>) {
+    this.signal = signal
+    this.reply = reply
+    this.heard = reply !== undefined
+  }
+}
+
+/** A finished turn. */
+export interface Turn {
+  readonly signal: Signal
+  readonly before: Agent.Agent
+  readonly outcome: Exit.Exit<Agent.Agent, unknown>
+  /** The names of the actions that began, in order. */
+  readonly actions: ReadonlyArray<string>
+  readonly directives: ReadonlyArray<Directive<unknown>>
+  readonly durationMs: number
+}
+
+/** Watches every agent of an instance. Its methods run in the middle of the agent's work, so they only take note. */
+export interface Observer {
+  readonly started?: (process: Process) => void
+  readonly stopped?: (process: Process) => void
+  readonly turned?: (process: Process, turn: Turn) => void
+  readonly emitted?: (process: Process, signal: Signal) => void
+}
+
+export type StartOptions = ServerOptions<unknown> & { readonly state?: unknown }
+
+/** The agents of one instance, and what they share. Its methods are how lower parts reach those above them. */
+export interface Host {
+  readonly processes: Map<string, Process>
+  readonly tasks: Semaphore.Semaphore
+  readonly observers: Set<Observer>
+  debug: { readonly level: Debug.Level; readonly redact: boolean }
+  /** Set when the instance begins to close. Nothing is accepted after that. */
+  closed: boolean
+  /** Takes turns until the mailbox is empty or the agent must yield. */
+  work(process: Process): Effect.Effect<void>
+  start(
+    definition: Agent.Any,
+    options: StartOptions,
+    services: Context.Context<never>,
+    parent?: Link,
+  ): Effect.Effect<Process, StartError>
+  /** Stops the agent and frees its id, at once. Its finalizers then run by themselves. */
+  halt(process: Process, reason: string): void
+  /** Hands an emitted signal to the agent with this id, without waiting. */
+  deliver(id: string, signal: Signal): Effect.Effect<void, CastError>
+}
+
+/** A child's tie to its parent. */
+export interface Link {
+  readonly parent: Process
+  readonly tag: string
+  readonly onParentDeath: OnParentDeath
+}
+
+/** A timer, a cron job, a task or a sensor. */
+export interface Job {
+  fiber: Fiber.Fiber<unknown, unknown> | undefined
+  cancelled: boolean
+}
+
+/** Signals on their way to one adapter's destination. */
+export interface Outbox {
+  readonly pending: Queue.Queue<Effect.Effect<void>>
+  fiber: Fiber.Fiber<unknown, unknown> | undefined
+}
+
+/** The agent that a fiber works for. */
+export interface Owner {
+  readonly process: Process
+  /** Whether the agent's next turn waits for this fiber. */
+  readonly inTurn: boolean
+  /** Services that belong to one signal's turn. An agent that is started in that turn does not inherit them. */
+  readonly borrowed?: Context.Context<never>
+}
+
+export const Owner: Context.Reference<Owner | undefined> = Context.Reference("effect-jido/Owner", {
+  defaultValue: (): Owner | undefined => undefined,
+})
+
+/** What an agent needs in order to take turns. It is made for the first one, and again after a restart. */
+export interface Incarnation {
+  /** Owns plugin work and what actions acquire. */
+  readonly scope: Scope.Closeable
+  readonly context: Context.Context<Scope.Scope>
+  readonly pacer: Pacer
+  /** Whether a tracer listens. Spans are made only then. */
+  readonly traced: boolean
+}
+
+/** One running agent. Whatever most agents never use is made on demand, so that an idle one stays small. */
+export class Process {
+  readonly host: Host
+  readonly definition: Agent.Any
+  readonly id: string
+  readonly settings: Settings
+  /** The services of whoever started it. */
+  readonly services: Context.Context<never>
+  readonly ref: Ref.Ref<Agent.Agent>
+  readonly mailbox: Queue.Queue<Envelope>
+  /** Signals that wait outside the full mailbox. */
+  overflow = 0
+  /** Whether a fiber is taking turns, or is about to. */
+  active = false
+  fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  current: Envelope | undefined = undefined
+  /** While it restarts: first it closes its incarnation, then it waits. */
+  restarting: "closing" | "waiting" | undefined = undefined
+  /** Why it stopped. */
+  stopped: string | undefined = undefined
+  /** Runs its finalizers, once it has stopped. */
+  teardown: Fiber.Fiber<unknown, unknown> | undefined = undefined
+  failures = 0
+  /** When it restarted, within the window of its budget. */
+  restarts: Array<number> | undefined = undefined
+  tasks = 0
+  debug: boolean
+  events: Array<Debug.Event> | undefined = undefined
+  link: Link | undefined = undefined
+  children: Map<string, Process> | undefined = undefined
+  /** The last state of children that have stopped. */
+  finished: Map<string, Agent.Agent> | undefined = undefined
+  jobs: Map<string, Job> | undefined = undefined
+  outboxes: Map<string, Outbox> | undefined = undefined
+  attachments: ReadonlyArray<Attachment & { readonly stateKey: string }> | undefined = undefined
+  listeners: Set<() => void> | undefined = undefined
+  /** The agents that it cannot go on without. */
+  awaiting: Array<Process> | undefined = undefined
+  /** Owns what outlasts a restart: timers, tasks, sensors and attachments. */
+  scope: Scope.Closeable | undefined = undefined
+  incarnation: Incarnation | undefined = undefined
+  handle: AgentServer.Any | undefined = undefined
+
+  constructor(
+    host: Host,
+    definition: Agent.Any,
+    agent: Agent.Agent,
+    settings: Settings,
+    services: Context.Context<never>,
+    mailbox: Queue.Queue<Envelope>,
+    debug: boolean,
+  ) {
+    this.host = host
+    this.definition = definition
+    this.id = agent.id
+    this.settings = settings
+    this.services = services
+    this.ref = Ref.makeUnsafe(agent)
+    this.mailbox = mailbox
+    this.debug = debug
+  }
+
+  get agent(): Agent.Agent {
+    return Ref.getUnsafe(this.ref)
+  }
+
+  set agent(next: Agent.Agent) {
+    MutableRef.set(this.ref.ref, next)
+  }
+
+  get clock(): Clock.Clock {
+    return Context.get(this.services, Clock.Clock)
+  }
+
+  get queueLength(): number {
+    return Queue.sizeUnsafe(this.mailbox) + this.overflow
+  }
+
+  incarnate(): Incarnation {
+    if (this.incarnation !== undefined) return this.incarnation
+    const { services } = this
+    const scope = Scope.makeUnsafe()
+    return (this.incarnation = {
+      scope,
+      context: Context.add(Context.add(services, Owner, { process: this, inTurn: true }), Scope.Scope, scope),
+      pacer: pacerFor(services),
+      traced:
+        Context.get(services, Tracer.Tracer) !== Tracer.nativeTracer && Context.get(services, References.TracerEnabled),
+    })
+  }
+
+  lastingScope(): Scope.Scope {
+    return (this.scope ??= Scope.makeUnsafe())
+  }
+
+  /** The services for work beside the turns, in the given Scope. */
+  besideTurns(scope: Scope.Scope, borrowed?: Context.Context<never>): Context.Context<Scope.Scope> {
+    const owner: Owner =
+      borrowed === undefined ? { process: this, inTurn: false } : { process: this, inTurn: false, borrowed }
+    const services = borrowed === undefined ? this.services : Context.merge(this.services, borrowed)
+    return Context.add(Context.add(services, Owner, owner), Scope.Scope, scope)
+  }
+
+  /** Starts work beside the turns, at once. It ends with the Scope. */
+  fork(
+    effect: Effect.Effect<unknown, never, Scope.Scope>,
+    scope: Scope.Scope,
+    borrowed?: Context.Context<never>,
+  ): Fiber.Fiber<unknown> {
+    return Fiber.runIn(Effect.runForkWith(this.besideTurns(scope, borrowed))(effect), scope)
+  }
+
+  /** Calls the listener after each turn, when a child starts and at the stop. Gives the way to remove it. */
+  listen(listener: () => void): () => void {
+    const listeners = (this.listeners ??= new Set())
+    listeners.add(listener)
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.listeners = undefined
+    }
+  }
+
+  announce(): void {
+    // A listener may resume a fiber that adds another, which must not be called for this same change.
+    if (this.listeners !== undefined) for (const listener of Array.from(this.listeners)) listener()
+  }
+}
+
+/** The services that a new agent takes from the fiber that starts it: not its span, nor what one turn borrowed. */
+export const inherited = (services: Context.Context<never>): Context.Context<never> => {
+  const owner = Context.get(services, Owner)
+  if (owner === undefined && Context.getOrUndefined(services, Tracer.ParentSpan) === undefined) return services
+  const kept = new Map(services.mapUnsafe)
+  for (const key of [Owner.key, Tracer.ParentSpan.key, ...(owner?.borrowed?.mapUnsafe.keys() ?? [])]) kept.delete(key)
+  return Context.makeUnsafe(kept)
+}

@@ -1,0 +1,100 @@
+import * as Clock from "effect/Clock"
+import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
+import * as Tracer from "effect/Tracer"
+import type { Agent } from "../agent/Agent.ts"
+import { descend } from "../signal/lineage.ts"
+import type { Signal } from "../signal/Signal.ts"
+import { type CastError, WouldDeadlock } from "./errors.ts"
+import { admit, isOpen, stoppedError } from "./mailbox.ts"
+import { Envelope, Owner, type Process } from "./process.ts"
+import { defaults } from "./settings.ts"
+
+/** The agent that cannot go on while this fiber waits: one in a turn, or one that is running its finalizers. */
+const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefined => {
+  const owner = fiber.getRef(Owner)
+  if (owner === undefined) return undefined
+  const { process } = owner
+  const holds = owner.inTurn ? process.current !== undefined : false
+  return holds || process.stopped !== undefined || process.restarting === "closing" ? process : undefined
+}
+
+const waitsFor = (from: Process, target: Process): boolean =>
+  from === target || (from.awaiting?.some((next) => waitsFor(next, target)) ?? false)
+
+/** Notes that `waiter` is held up by `target` meanwhile, so that a call back to it can be refused. */
+const whileAwaiting = <A, E>(waiter: Process, target: Process, effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.acquireUseRelease(
+    Effect.sync(() => (waiter.awaiting ??= []).push(target)),
+    () => effect,
+    () => Effect.sync(() => waiter.awaiting?.splice(waiter.awaiting.indexOf(target), 1)),
+  )
+
+/** Waits for a stopped agent's finalizers, unless they in turn wait for this fiber. */
+export const awaitTeardown = (process: Process): Effect.Effect<void> =>
+  Effect.withFiber((fiber) => {
+    const { teardown } = process
+    const held = heldBy(fiber)
+    if (teardown === undefined || (held !== undefined && waitsFor(process, held))) return Effect.void
+    const ended = Effect.callback<void>((resume) => Effect.sync(teardown.addObserver(() => resume(Effect.void))))
+    return held === undefined ? ended : whileAwaiting(held, process, ended)
+  })
+
+/** Gives up after the grace that a stopping agent has. It is real time, so that a test's clock cannot hang a shutdown. */
+export const withinGrace = <A, E, B, E2>(
+  effect: Effect.Effect<A, E>,
+  orElse: Effect.Effect<B, E2>,
+): Effect.Effect<A | B, E | E2> => {
+  const expiry = Effect.provideService(Effect.sleep(defaults.stopGraceMs), Clock.Clock, Clock.Clock.defaultValue())
+  return Effect.raceFirst(effect, Effect.andThen(expiry, orElse))
+}
+
+const address = (
+  signal: Signal,
+  fiber: Fiber.Fiber<unknown, unknown>,
+  held: Process | undefined,
+  reply?: Deferred.Deferred<Agent, unknown>,
+): Envelope => {
+  const cause = held?.current?.signal
+  const envelope = new Envelope(
+    held === undefined || cause === undefined ? signal : descend(signal, { agentId: held.id, cause, span: undefined }),
+    reply,
+  )
+  envelope.span = Context.getOrUndefined(fiber.context, Tracer.ParentSpan)
+  return envelope
+}
+
+export const cast = (process: Process, signal: Signal): Effect.Effect<void, CastError> =>
+  Effect.withFiber((fiber) => {
+    const held = heldBy(fiber)
+    return admit(process, address(signal, fiber, held), held === undefined ? "wait" : "handOver")
+  })
+
+const answerTo = (envelope: Envelope, reply: Deferred.Deferred<Agent, unknown>): Effect.Effect<Agent, unknown> =>
+  Deferred.isDoneUnsafe(reply)
+    ? Deferred.await(reply)
+    : Effect.onInterrupt(Deferred.await(reply), () =>
+        Effect.sync(() => {
+          envelope.heard = false
+        }),
+      )
+
+export const call = (process: Process, signal: Signal): Effect.Effect<Agent, unknown> =>
+  Effect.withFiber((fiber) => {
+    const held = heldBy(fiber)
+    const reply = Deferred.makeUnsafe<Agent, unknown>()
+    const envelope = address(signal, fiber, held, reply)
+    if (held === undefined)
+      return Effect.flatMapEager(admit(process, envelope, "wait", true), () => answerTo(envelope, reply))
+    if (!isOpen(process)) return Effect.fail(stoppedError(process))
+    // Not `now`: a long chain of agents that call each other would grow the stack.
+    const answered = Effect.flatMap(
+      Effect.suspend(() => admit(process, envelope, "wait")),
+      () => answerTo(envelope, reply),
+    )
+    if (waitsFor(process, held)) return Effect.fail(new WouldDeadlock({ caller: held.id, id: process.id }))
+    const waited = whileAwaiting(held, process, answered)
+    return held.stopped === undefined ? waited : withinGrace(waited, Effect.fail(stoppedError(held)))
+  })

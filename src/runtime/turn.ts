@@ -1,0 +1,175 @@
+import type * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { constVoid } from "effect/Function"
+import * as Queue from "effect/Queue"
+import type * as Tracer from "effect/Tracer"
+import type * as Action from "../agent/Action.ts"
+import type { Agent } from "../agent/Agent.ts"
+import { fromCause } from "../agent/crash.ts"
+import type { Step } from "../agent/engine.ts"
+import { ActionCrashed, NoRoute } from "../agent/errors.ts"
+import { noDirectives } from "../agent/program.ts"
+import { spanOf } from "../signal/lineage.ts"
+import { report } from "./errorPolicy.ts"
+import { interpret, sourceOf, stamp } from "./interpreter.ts"
+import { mirror, resume, stoppedError } from "./mailbox.ts"
+import { type Envelope, Owner, type Process } from "./process.ts"
+import { isRecording, recordTurn } from "./recorder.ts"
+import { restartAgent } from "./supervision.ts"
+import { metersOf, observeAction, spanned } from "./telemetry.ts"
+
+/** How many turns in a row an agent takes while others wait. */
+const quantum = 64
+
+/** One turn: route, `cmd`, commit, run the directives in order, reply. */
+class Turn {
+  readonly process: Process
+  readonly envelope: Envelope
+  readonly before: Agent
+  readonly startedAt = performance.now()
+  readonly actions: Array<string> = []
+  directives: Step[1] = noDirectives
+  span: Tracer.AnySpan | undefined = undefined
+
+  constructor(process: Process, envelope: Envelope) {
+    this.process = process
+    this.envelope = envelope
+    this.before = process.agent
+    envelope.turn = this
+  }
+
+  run(): Effect.Effect<void> {
+    const { process, envelope } = this
+    let steps = process.incarnation?.traced === true ? this.traced() : Effect.suspend(() => this.steps())
+    const borrowed = envelope.services
+    if (borrowed !== undefined)
+      steps = Effect.provideContext(steps, Context.add(borrowed, Owner, { process, inTurn: true, borrowed }))
+    return Effect.matchCauseEffect(steps, { onSuccess: () => this.reply(), onFailure: (cause) => this.fail(cause) })
+  }
+
+  private traced(): Effect.Effect<void, unknown> {
+    const { signal, span } = this.envelope
+    const attributes = {
+      "jido.agent": this.before.name,
+      "jido.agent.id": this.before.id,
+      "cloudevents.event_type": signal.type,
+      "cloudevents.event_id": signal.id,
+      "cloudevents.event_source": signal.source,
+    }
+    const carried = spanOf(signal.traceparent)
+    // The sender's span is the closer parent, unless the signal belongs to another trace.
+    const parent = carried === undefined || carried.traceId === span?.traceId ? span : carried
+    return spanned("jido.signal", attributes, parent, (own) => {
+      this.span = own
+      return this.steps()
+    })
+  }
+
+  private steps(): Effect.Effect<void, unknown> {
+    const { process, envelope } = this
+    const { signal } = envelope
+    const around = (action: Action.Any, run: () => Effect.Effect<Step, unknown>) => {
+      this.actions.push(action.name)
+      return observeAction(process, action.name, run)
+    }
+    const handled = process.definition.engine.handle(this.before, signal, {
+      signal,
+      values: process.settings.values,
+      around,
+    })
+    return Effect.flatMapEager(handled, (step) => (step === undefined ? this.unrouted() : this.commit(step)))
+  }
+
+  private unrouted(): Effect.Effect<void, unknown> {
+    const { signal, quiet, unrouted } = this.envelope
+    if (quiet || signal.type.startsWith("jido.agent.")) {
+      this.envelope.outcome = Exit.succeed(this.process.agent)
+      return Effect.void
+    }
+    return Effect.fail(unrouted ?? new NoRoute({ agent: this.before.name, type: signal.type }))
+  }
+
+  private commit([next, directives]: Step): Effect.Effect<void, unknown> {
+    const { process, envelope } = this
+    const source = directives.length === 0 ? undefined : sourceOf(process, envelope, this.span)
+    if (source !== undefined) this.directives = stamp(directives, source)
+    const mirrored =
+      process.attachments === undefined ? Effect.succeed(next) : Effect.map(mirror(process), (update) => update(next))
+    return Effect.flatMapEager(mirrored, (agent) => {
+      // An action that cannot be interrupted may finish after the stop, when its caller has been told that it did not.
+      if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
+      process.agent = agent
+      envelope.outcome = Exit.succeed(agent)
+      return source === undefined ? Effect.void : interpret(process, this.directives, source)
+    })
+  }
+
+  private fail(cause: Cause.Cause<unknown>): Effect.Effect<void> {
+    const { process, envelope } = this
+    const error = fromCause(this.actions.at(-1) ?? String(envelope.signal?.type), cause)
+    envelope.outcome ??= Exit.fail(error)
+    if (process.stopped !== undefined) return this.reply()
+    const restart = error instanceof ActionCrashed ? process.settings.restart : undefined
+    // The policy goes first, so that a caller finds its decision already made.
+    return Effect.flatMap(report(process, { during: "turn", error, signal: envelope.signal }, envelope.heard), () =>
+      restart === undefined ? this.reply() : restartAgent(process, restart, () => this.reply()),
+    )
+  }
+
+  reply(): Effect.Effect<void> {
+    const { process, envelope, before, actions, directives } = this
+    if (process.current !== envelope) return Effect.void
+    const outcome = envelope.outcome ?? Exit.fail(stoppedError(process))
+    const durationMs = performance.now() - this.startedAt
+    const meters = metersOf(process)
+    meters.signals[Exit.isSuccess(outcome) ? "ok" : "error"].updateUnsafe(1, process.services)
+    meters.turnDuration.updateUnsafe(durationMs, process.services)
+    // From here on other fibers run, at once, and they must find the turn over.
+    process.current = undefined
+    if (process.host.observers.size > 0 || isRecording(process)) {
+      const turn = { signal: envelope.signal, before, outcome, actions, directives, durationMs }
+      recordTurn(process, turn)
+      for (const observer of process.host.observers) observer.turned?.(process, turn)
+    }
+    process.announce()
+    if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, outcome)
+    return Effect.void
+  }
+}
+
+/** Takes the next signal that still wants a turn. */
+const take = (process: Process): Envelope | undefined => {
+  while (process.stopped === undefined) {
+    const taken = Queue.takeUnsafe(process.mailbox)
+    if (taken === undefined || Exit.isFailure(taken)) return undefined
+    const envelope = taken.value
+    // Taking lets a waiting sender in and runs it, and it may have stopped the agent.
+    if (process.stopped === undefined && (envelope.claim?.() ?? true)) return envelope
+    if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, Exit.fail(stoppedError(process)))
+  }
+  return undefined
+}
+
+/** Takes turns until the mailbox is empty or it is time to let others run. The fiber then ends. */
+export const work = (process: Process): Effect.Effect<void> =>
+  Effect.withFiber((fiber) => {
+    const incarnation = process.incarnate()
+    let turns = 0
+    let next: Envelope | undefined
+    process.fiber = fiber
+    const goesOn = (): boolean => {
+      // After a restart this fiber has the old incarnation's Scope.
+      const allowed =
+        turns++ === 0 || (turns <= quantum && process.incarnation === incarnation && incarnation.pacer.spend())
+      process.current = next = allowed ? take(process) : undefined
+      if (next !== undefined) return true
+      process.fiber = undefined
+      if (process.stopped === undefined && Queue.sizeUnsafe(process.mailbox) > 0) resume(process)
+      else process.active = false
+      return false
+    }
+    return Effect.whileLoop({ while: goesOn, body: () => new Turn(process, next!).run(), step: constVoid })
+  })

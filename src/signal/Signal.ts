@@ -1,0 +1,96 @@
+import * as Effect from "effect/Effect"
+import * as Formatter from "effect/Formatter"
+import * as Predicate from "effect/Predicate"
+import { checkAttribute, checkEvent, isReserved } from "./attributes.ts"
+import { InvalidSignal } from "./errors.ts"
+import { nextId, timestamp } from "./identity.ts"
+
+/** A message for an agent: a plain CloudEvents 1.0 object. Extensions sit beside the other attributes. */
+export interface Signal<out Type extends string = string, out Data = unknown> {
+  readonly specversion: "1.0"
+  readonly id: string
+  readonly source: string
+  readonly type: Type
+  readonly data?: Data
+  /** Always filled in by `make`. An event from elsewhere may lack it. */
+  readonly time?: string
+  readonly subject?: string
+  readonly datacontenttype?: string
+  readonly dataschema?: string
+  /** The id of the signal whose turn emitted this one. */
+  readonly causationid?: string
+  /** The id of the signal that began the chain. */
+  readonly correlationid?: string
+  readonly traceparent?: string
+  readonly tracestate?: string
+  readonly [extension: string]: unknown
+}
+
+/** A signal from `make`, which always has its data and its time. */
+export interface Made<out Type extends string, out Data> extends Signal<Type, Data> {
+  readonly data: Data
+  readonly time: string
+}
+
+/** The attributes that `make` lets you choose. */
+export interface Options {
+  readonly id?: string | undefined
+  /** Where the signal comes from. The default is `/`, which becomes `/agents/ID` when an agent emits the signal. */
+  readonly source?: string | undefined
+  readonly time?: string | undefined
+  readonly subject?: string | undefined
+  readonly datacontenttype?: string | undefined
+  readonly dataschema?: string | undefined
+  /** Further attributes, such as `traceparent`. Names have only lower-case letters and digits. */
+  readonly extensions?: Readonly<Record<string, string | number | boolean>> | undefined
+}
+
+const assign = (signal: Record<string, unknown>, name: string, value: unknown): void => {
+  if (value === undefined) return
+  const error = checkAttribute(name, value)
+  if (error !== undefined) throw error
+  signal[name] = value
+}
+
+/**
+ * Makes a signal with a fresh `id` and the present `time`. Throws `InvalidSignal` for an attribute that CloudEvents
+ * does not allow.
+ *
+ * @example
+ * Signal.make("counter.increment", { amount: 10 }, { source: "/user" })
+ */
+export const make = <const Type extends string, const Data = undefined>(
+  type: Type,
+  data?: Data,
+  options?: Options,
+): NoInfer<Made<Type, Data>> => {
+  if (typeof type !== "string" || type === "") throw checkAttribute("type", type)
+  const signal: Record<string, unknown> =
+    data === undefined
+      ? { specversion: "1.0", id: nextId(), source: "/", type, time: timestamp(Date.now()) }
+      : { specversion: "1.0", id: nextId(), source: "/", type, time: timestamp(Date.now()), data }
+  if (options !== undefined) {
+    const { extensions, ...attributes } = options
+    for (const [name, value] of Object.entries(attributes)) assign(signal, name, value)
+    for (const [name, value] of Object.entries(extensions ?? {})) {
+      if (isReserved(name)) throw new InvalidSignal({ attribute: name, problem: "an extension cannot take this name" })
+      assign(signal, name, value)
+    }
+  }
+  // Every attribute has been checked above.
+  return signal as Made<Type, Data>
+}
+
+/** Whether the value is a valid signal. */
+export const isSignal = (value: unknown): value is Signal =>
+  Predicate.isObject(value) && checkEvent(value) === undefined
+
+/** Checks a value from outside, such as parsed JSON, and says what is wrong with it. */
+export const decode = (value: unknown): Effect.Effect<Signal, InvalidSignal> =>
+  Effect.suspend(() => {
+    if (isSignal(value)) return Effect.succeed(value)
+    const problem = `expected it on an object, got ${Formatter.format(value)}`
+    return Effect.fail(
+      (Predicate.isObject(value) ? checkEvent(value) : undefined) ?? new InvalidSignal({ attribute: "type", problem }),
+    )
+  })
