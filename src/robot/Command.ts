@@ -37,6 +37,9 @@ export type Input<F extends Fields> = [keyof F] extends [never]
   ? { readonly [key: string]: never }
   : Schema.Struct.Encoded<F>
 
+/** What `run` gets for these fields. Without the first case, an `Effect.fn` with no fields loses its argument types. */
+export type Decoded<F extends Fields> = [F] extends [never] ? {} : Schema.Struct.Type<F>
+
 /** The robot, as a running command sees it. */
 export interface Context {
   readonly model: RobotModel
@@ -83,7 +86,7 @@ export interface Any {
 export interface Command<Name extends string, F extends Fields, out A, out E = never, out R = never> extends Any {
   readonly name: Name
   readonly goal: Schema.Struct<F> & Schema.Codec<unknown, unknown>
-  readonly run: (goal: Schema.Struct.Type<F>, context: Context) => Effect.Effect<A, E, R>
+  readonly run: (goal: Decoded<F>, context: Context) => Effect.Effect<A, E, R>
 }
 
 /** The goal that a caller passes to a command. */
@@ -147,7 +150,7 @@ export const make = <
     readonly result?: Schema.Codec<A, unknown> | undefined
     /** Describes the command's own errors to tools and to the wire. */
     readonly error?: Schema.Codec<unknown, unknown> | undefined
-    readonly run: (goal: Schema.Struct.Type<F>, context: Context) => Effect.Effect<A, E, R>
+    readonly run: (goal: Decoded<F>, context: Context) => Effect.Effect<A, E, R>
   },
 ): Command<Name, NoInfer<F>, A, E, R | Named<State, Category>> => {
   const { description, result, error, allowedStates = ["idle"], category = "default", cancels = [], nextState } = config

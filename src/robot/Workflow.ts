@@ -76,7 +76,7 @@ export interface Workflow<
 > extends Any {
   readonly name: Name
   readonly inputs: Schema.Struct<F> & Schema.Codec<unknown, unknown>
-  readonly run: (inputs: Schema.Struct.Type<F>, context: Context) => Effect.Effect<A, E, R>
+  readonly run: (inputs: Command.Decoded<F>, context: Context) => Effect.Effect<A, E, R>
 }
 
 /** The inputs that a caller passes to a workflow. */
@@ -113,7 +113,7 @@ export const make = <const Name extends string, A, E = never, R = never, const F
     readonly inputs?: F | undefined
     /** Checks the result, and describes it to tools and forms. */
     readonly result?: Schema.Codec<A, unknown> | undefined
-    readonly run: (inputs: Schema.Struct.Type<F>, context: Context) => Effect.Effect<A, E, R>
+    readonly run: (inputs: Command.Decoded<F>, context: Context) => Effect.Effect<A, E, R>
   },
 ): Workflow<Name, NoInfer<F>, A, E, R> => ({
   name: requireName("workflow", name),

@@ -2,7 +2,7 @@ import { assert, it } from "@effect/vitest"
 import { Effect, Fiber, Layer, Logger, Random, Scheduler, Schema } from "effect"
 import { Command, Component, DriverError, Loop, Message, Robot, Simulation, So101, Workflow } from "effect-jido/robot"
 import { TestClock } from "effect/testing"
-import { Pan, tampered } from "./rig.ts"
+import { driverCalls, Pan, simulated, tampered } from "./rig.ts"
 
 const Stubborn = Command.make("stubborn", {
   category: "hand",
@@ -129,7 +129,7 @@ const interleave = Effect.fnUntraced(function* (totals: Record<string, number>) 
 it.effect("lets no motion reach the driver unless armed, however requests, faults and interruptions interleave", () =>
   Effect.gen(function* () {
     const totals: Record<string, number> = {}
-    for (let seed = 0; seed < Number(process.env.SEEDS ?? 60); seed++) {
+    for (let seed = 0; seed < 60; seed++) {
       // A small budget makes the scheduler switch fibers between almost any two steps.
       const budget = [3, 7, 19, 2048][seed % 4]!
       const violations = yield* interleave(totals).pipe(
@@ -142,4 +142,29 @@ it.effect("lets no motion reach the driver unless armed, however requests, fault
       assert.isAbove(totals[reached] ?? 0, 10, reached)
     }
   }).pipe(Effect.provide(Logger.layer([]))),
+)
+
+it.effect("lets no write follow a disarm, at whichever step of a command the disarm lands", () =>
+  Effect.gen(function* () {
+    const Spam = Command.make("spam", {
+      // Being interrupted must not be what stops it.
+      run: (_, { joints }) => Effect.uninterruptible(Effect.forever(joints.setTargets({ gripper: 1 }))),
+    })
+    const Busy = Robot.make("busy", { model: So101.model, commands: [Spam] })
+    let writes = 0
+    for (let steps = 0; steps < 100; steps++) {
+      const calls = yield* Effect.gen(function* () {
+        const [runtime, calls] = [yield* Busy.Runtime, yield* driverCalls(Busy)]
+        yield* runtime.run("arm")
+        yield* Effect.provideService(runtime.execute("spam"), Scheduler.MaxOpsBeforeYield, 3)
+        yield* Effect.replicateEffect(Effect.yieldNow, steps)
+        yield* runtime.run("disarm")
+        yield* Effect.replicateEffect(Effect.yieldNow, 20)
+        return yield* calls
+      }).pipe(Effect.scoped, Effect.provide(simulated(Busy)))
+      assert.strictEqual(calls.at(-1), "disarm", `after ${steps} steps`)
+      writes += calls.length - 2
+    }
+    assert.isAbove(writes, 50)
+  }),
 )

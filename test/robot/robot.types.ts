@@ -134,6 +134,31 @@ Workflow.make("w", { run: (_, { command }) => command(Pan, { angel: 1 }) })
 // @ts-expect-error no such link
 Command.moveToPose(model, "hand")
 
+// `Effect.fn` keeps its argument types, with or without a goal.
+Command.make("bare", {
+  run: Effect.fnUntraced(function* (_, context) {
+    expectTypeOf(context).toEqualTypeOf<Command.Context>()
+  }),
+})
+Command.make("full", {
+  goal: { angle: Schema.FiniteFromString },
+  run: Effect.fn("full")(function* (goal, context) {
+    expectTypeOf(goal).toEqualTypeOf<{ readonly angle: number }>()
+    expectTypeOf(context).toEqualTypeOf<Command.Context>()
+  }),
+})
+Workflow.make("bare", {
+  run: Effect.fnUntraced(function* (_, context) {
+    expectTypeOf(context).toEqualTypeOf<Workflow.Context>()
+  }),
+})
+Component.make("bare", {
+  kind: "sensor",
+  run: Effect.fnUntraced(function* (context) {
+    expectTypeOf(context).toEqualTypeOf<Component.Context>()
+  }),
+})
+
 // Parts that are written in place take no types from their surroundings.
 export const Inline = Robot.make("inline", {
   model,
