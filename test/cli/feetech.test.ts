@@ -30,7 +30,7 @@ it.live.each([
   }),
 )
 
-describe.skipIf(!hasSocat)("on a pty", () => {
+describe.skipIf(!hasSocat).concurrent("on a pty", () => {
   const servos = [{ id: 1, position: 1304 }, { id: 20, voltage: 12, temperature: 41 }, { id: 30 }]
 
   it.live("prints ids 1 to 20 as JSON, and writes nothing", () =>

@@ -82,7 +82,7 @@ describe.skipIf(!hasSocat)("through serialport on a pty", () => {
       yield* Effect.gen(function* () {
         const [runtime, safety] = [yield* Arm.Runtime, yield* Arm.Safety]
         yield* runtime.run("arm")
-        const move = yield* Effect.forkChild(Effect.flip(runtime.run("pan", { angle: 1.8, speed: 0.01 })))
+        const move = yield* Effect.forkChild(Effect.flip(runtime.run("pan", { angle: 1.8, speed: 0.08 })))
         yield* eventually(Effect.map(emulator.servo(1), ({ position }) => position > 2030 + 5))
         yield* unplug
         assert.strictEqual((yield* Fiber.join(move))._tag, "safety_disarmed")
