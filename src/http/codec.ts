@@ -1,0 +1,176 @@
+// Values with a Schema, to and from JSON. Each function leaves the work to `Schema.toCodecJson`, and goes part by
+// part only where that would fail, drop keys, or encode a secret.
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { memoize } from "effect/Function"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Redacted from "effect/Redacted"
+import * as Schema from "effect/Schema"
+import * as SchemaAST from "effect/SchemaAST"
+import * as SchemaParser from "effect/SchemaParser"
+import { hidden } from "../agent/secrets.ts"
+import { isSensitive, plainJson, withoutStack } from "./json.ts"
+
+type AST = SchemaAST.AST
+type Convert = (ast: AST, value: unknown) => unknown
+
+const schemaOf = (ast: AST): Schema.Codec<unknown, unknown> => Schema.make(ast)
+
+/** A Schema's own functions may throw, and a Schema may have no JSON form at all. */
+const attempt = (run: () => Effect.Effect<unknown, unknown>): Option.Option<unknown> =>
+  Exit.getSuccess(Effect.runSyncExit(Effect.suspend(run)))
+
+const encoderOf = memoize((ast: AST) => SchemaParser.encodeUnknownEffect(Schema.toCodecJson(schemaOf(ast))))
+const decoderOf = memoize((ast: AST) => SchemaParser.decodeUnknownEffect(Schema.toCodecJson(schemaOf(ast))))
+const guardOf = memoize((ast: AST) => SchemaParser.is(schemaOf(ast)))
+
+const encode = (ast: AST, value: unknown) => attempt(() => encoderOf(ast)(value))
+const decode = (ast: AST, json: unknown) => attempt(() => decoderOf(ast)(json))
+
+const isRedactedSchema = (ast: AST): boolean =>
+  ast._tag === "Declaration" && Object(ast.annotations?.representation).id === "effect/schema/Redacted"
+
+const partsOf = (ast: AST): ReadonlyArray<AST> => {
+  switch (ast._tag) {
+    case "Declaration":
+      return ast.typeParameters
+    case "Objects":
+      return [...ast.propertySignatures, ...ast.indexSignatures].map(({ type }) => type)
+    case "Arrays":
+      return [...ast.elements, ...ast.rest]
+    case "Union":
+      return ast.types
+    case "Suspend":
+      return [ast.thunk()]
+    default:
+      return []
+  }
+}
+
+/** A recursive Schema that is made by a function has no end. One this large is taken to hold a secret. */
+const mostNodes = 10_000
+
+const mentionsRedacted = memoize((ast: AST): boolean => {
+  const reached = new Set([ast])
+  for (const one of reached) {
+    if (isRedactedSchema(one) || reached.size > mostNodes) return true
+    for (const part of partsOf(one)) reached.add(part)
+  }
+  return false
+})
+
+/** A class, an Option, a Map or the like: the structure that stands for it in JSON, and the way there and back. */
+const containerOf = memoize((ast: SchemaAST.Declaration) => {
+  const annotation: unknown = ast.annotations?.toCodecJson ?? ast.annotations?.toCodec
+  if (ast.typeParameters.length === 0 || typeof annotation !== "function") return null
+  const { to, transformation } = annotation(ast.typeParameters.map(schemaOf)) as SchemaAST.Link
+  const shallow = schemaOf(
+    new SchemaAST.Unknown(undefined, undefined, [new SchemaAST.Link(SchemaAST.unknown, transformation)]),
+  )
+  return { to, open: SchemaParser.encodeUnknownEffect(shallow), close: SchemaParser.decodeUnknownEffect(shallow) }
+})
+
+const elementAt = ({ elements, rest }: SchemaAST.Arrays, index: number, length: number): AST | undefined =>
+  elements[index] ?? rest[Math.max(0, rest.length - (length - index))]
+
+const isPlain = (value: object): boolean => [Object.prototype, null].includes(Object.getPrototypeOf(value))
+
+/** Converts each member of an array or a struct, and any other value as `unknown`. Keys that it lacks are `unknown`. */
+const mapMembers = (ast: AST, value: unknown, convert: Convert): unknown => {
+  if (ast._tag === "Suspend") return convert(ast.thunk(), value)
+  if (ast._tag === "Arrays" && Array.isArray(value)) {
+    return value.map((member, index) => convert(elementAt(ast, index, value.length) ?? SchemaAST.unknown, member))
+  }
+  if (ast._tag !== "Objects" || !Predicate.isObject(value) || !isPlain(value)) return value
+  const typeOf = (key: string): AST =>
+    (ast.propertySignatures.find(({ name }) => name === key) ?? ast.indexSignatures[0])?.type ?? SchemaAST.unknown
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, convert(typeOf(key), member)]))
+}
+
+/** The declared fields of a struct or a class instance, whose getters and other properties are left behind. */
+const declared = (ast: SchemaAST.Objects, value: Readonly<Record<string, unknown>>): unknown => {
+  const names = ast.indexSignatures.length > 0 ? Object.keys(value) : ast.propertySignatures.map(({ name }) => name)
+  const fields = names.map((name) => [name, Reflect.get(value, name)]).filter(([, field]) => field !== undefined)
+  if (!(value instanceof Error)) return Object.fromEntries(fields)
+  return Object.fromEntries(
+    fields.map(([name, field]) => [name, typeof field === "string" ? withoutStack(field) : field]),
+  )
+}
+
+const conceal: Convert = (ast, value) => {
+  if (Redacted.isRedacted(value)) return hidden
+  if (!mentionsRedacted(ast) && !isSensitive(value)) {
+    const encoded = encode(ast, value)
+    if (Option.isSome(encoded)) return encoded.value
+  }
+  if (ast._tag === "Union") {
+    const member = ast.types.find((type) => guardOf(type)(value))
+    return member === undefined ? value : conceal(member, value)
+  }
+  const container = ast._tag === "Declaration" && guardOf(ast)(value) ? containerOf(ast) : null
+  if (container !== null) {
+    const opened = attempt(() => container.open(value))
+    return Option.isSome(opened) ? conceal(container.to, opened.value) : value
+  }
+  return mapMembers(ast, ast._tag === "Objects" && Predicate.isObject(value) ? declared(ast, value) : value, conceal)
+}
+
+/** A decoded value as its Schema's JSON, with `<redacted>` for each secret and no stack. It never fails. */
+export const toJson = (ast: AST, value: unknown): unknown => plainJson(conceal(ast, value))
+
+/** The value that `toJson` was given, where each secret is now a `Redacted` that holds `<redacted>`. */
+export const fromJson: Convert = (ast, json) => {
+  if (isRedactedSchema(ast) && json === hidden) return Redacted.make(hidden)
+  const decoded = decode(ast, json)
+  if (Option.isSome(decoded)) return decoded.value
+  if (ast._tag === "Union") return fromJson(ast.types.find((type) => resembles(type, json)) ?? SchemaAST.unknown, json)
+  const container = ast._tag === "Declaration" ? containerOf(ast) : null
+  if (container === null) return mapMembers(ast, json, fromJson)
+  const opened = fromJson(container.to, json)
+  return Option.getOrElse(
+    attempt(() => container.close(opened)),
+    () => opened,
+  )
+}
+
+/** Whether JSON that does not decode was meant for this member of a union, going by its kind and its literals. */
+const resembles = (ast: AST, json: unknown): boolean => {
+  if (isRedactedSchema(ast)) return json === hidden
+  if (ast._tag === "Suspend" || ast._tag === "Union") return partsOf(ast).some((part) => resembles(part, json))
+  if (ast._tag === "Declaration") return resembles(containerOf(ast)?.to ?? SchemaAST.never, json)
+  if (ast._tag === "Arrays") return Array.isArray(json)
+  return (
+    ast._tag === "Objects" &&
+    Predicate.isObject(json) &&
+    ast.propertySignatures.every(
+      ({ name, type }) =>
+        type._tag !== "Literal" || SchemaAST.isOptional(type) || Reflect.get(json, name) === type.literal,
+    )
+  )
+}
+
+/** Whether the Schema takes the value. */
+export const fits = (ast: AST, value: unknown): boolean => guardOf(ast)(value)
+
+/** Converts the leaves that it can, and leaves the rest and unknown keys as they are, for the action to judge. */
+const leafwise = (leaf: typeof decode, isFor: (ast: AST, value: unknown) => boolean): Convert => {
+  const convert: Convert = (ast, value) => {
+    if (ast._tag === "Unknown" || ast._tag === "Any") return value
+    if (ast._tag === "Objects" || ast._tag === "Arrays" || ast._tag === "Suspend")
+      return mapMembers(ast, value, convert)
+    if (ast._tag !== "Union") return Option.getOrElse(leaf(ast, value), () => value)
+    const member = ast.types.find((type) => isFor(type, value)) ?? ast.types.find((type) => resembles(type, value))
+    return member === undefined ? value : convert(member, value)
+  }
+  return (ast, value) => convert(SchemaAST.toEncoded(ast), value)
+}
+
+/** JSON as the Encoded side of an action's params, where a Date, a bigint or bytes stand for themselves. */
+export const paramsFromJson: Convert = leafwise(decode, (ast, json) => Option.isSome(decode(ast, json)))
+
+/** The reverse. A `Redacted` that the params declare is one that the caller means to send, so it is written out. */
+export const paramsToJson: Convert = leafwise(
+  (ast, value) => (value === undefined ? Option.none() : encode(ast, value)),
+  fits,
+)
