@@ -13,6 +13,7 @@ import { define } from "./definition.ts"
 import type { Driver } from "./Driver.ts"
 import type { DriverError } from "./errors.ts"
 import { makeSafety } from "./interlock.ts"
+import { nextPrefix } from "./keys.ts"
 import type { Parameter } from "./Parameter.ts"
 import type { PubSub } from "./PubSub.ts"
 import type { Runtime, State, Types } from "./Runtime.ts"
@@ -110,8 +111,6 @@ export type Needs<Part> = Part extends { readonly run: (...args: never) => Effec
 /** Refuses a definition whose parts name something that the robot lacks, and says what. */
 export type Complete<Lacking> = [Lacking] extends [never] ? unknown : { readonly "the robot lacks": Lacking }
 
-let robots = 0
-
 /**
  * Defines a robot, with `arm` and `disarm` built in. Throws `InvalidRobot` on a mistake.
  *
@@ -160,8 +159,7 @@ export const make = <
   Exclude<Needs<Commands[number] | Workflows[number] | Components[number]>, Uses<string, string> | Scope.Scope>
 > => {
   const definition = define(name, config)
-  // Numbered, so that even two robots of one name share nothing.
-  const prefix = `effect-jido/robot/${name}#${++robots}`
+  const prefix = nextPrefix(name)
   const PubSub = Context.Service<Service<Name, "PubSub">, PubSub>(`${prefix}/PubSub`)
   const Safety = Context.Service<Service<Name, "Safety">, Safety>(`${prefix}/Safety`)
   const Runtime = Context.Service<Service<Name, "Runtime">, Runtime>(`${prefix}/Runtime`)

@@ -65,6 +65,15 @@ export const provide =
   <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
     Effect.updateService(self, Tickets, (held) => (held.includes(ticket) ? held : [...held, ticket]))
 
+/** The fiber's tickets, and this one unless it holds a void one for that robot, as services for work that it hands on. */
+export const handOn = (ticket: Ticket): Effect.Effect<Context.Context<never>> =>
+  Effect.withFiber((fiber) => {
+    const held = fiber.getRef(Tickets)
+    const stale = held.find((other) => other.ledger === ticket.ledger && isVoid(other))
+    const others = held.filter((other) => other.ledger !== ticket.ledger)
+    return Effect.succeed(Context.make(Tickets, [...others, stale ?? ticket]))
+  })
+
 export const disarmed = (subject: string): SafetyDisarmed =>
   new SafetyDisarmed({ message: `${subject} was stopped by a disarm. Arm the robot and ask again.` })
 

@@ -1,0 +1,117 @@
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import * as Action from "../agent/Action.ts"
+import type * as Agent from "../agent/Agent.ts"
+import type { Dock } from "../agent/attachment.ts"
+import type { PluginSpec } from "../agent/blueprint.ts"
+import type * as Plugin from "../agent/Plugin.ts"
+import type * as Command from "../robot/Command.ts"
+import type { SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
+import type * as Message from "../robot/Message.ts"
+import type * as Robot from "../robot/Robot.ts"
+import type { Types } from "../robot/Runtime.ts"
+import type * as Safety from "../robot/Safety.ts"
+import type * as Workflow from "../robot/Workflow.ts"
+import { actionsOf } from "./actions.ts"
+import { attach } from "./attach.ts"
+import { bridgeFields, configError } from "./config.ts"
+import type { RobotMismatch, RobotTimeout } from "./errors.ts"
+import { isDisarm, requireArmed, requireFor } from "./gate.ts"
+import type * as PubSubBridge from "./PubSubBridge.ts"
+import type * as A from "./RobotActions.ts"
+import { routesOf } from "./routes.ts"
+import { stateFields } from "./schemas.ts"
+
+/** What the plugin keeps in `agent.state.robot`. A server renews it at each commit, transition and safety error. */
+export interface State<Joint extends string = string> {
+  readonly safetyState: Safety.State
+  readonly lastSafetyError: Message.HardwareError | null
+  /** `null` until the agent has been served, or has run `GetJointState`. */
+  readonly lastJointState: A.JointState<Joint> | null
+}
+
+/** A route that waits for its result, and one that with `background: true` gives the `Asked` part of it at the start. */
+export type WaitOrStart<Type extends string, Params, Result, Asked extends keyof Result, E, R> =
+  | Agent.Route<Type, Params & { readonly background?: false | undefined }, Result, E, R, true>
+  | Agent.Route<Type, Params & { readonly background: true }, Pick<Result, Asked> & { background: true }, E, R, true>
+
+/** The routes of each command. A disarm always gives its outcome. */
+export type CommandRoutes<C extends Command.Any, R> = C extends { readonly name: "disarm" }
+  ? Agent.Route<"bb.command.execute", A.CommandParams<C>, A.CommandResult<C>, A.CommandError<C>, R, true>
+  : WaitOrStart<"bb.command.execute", A.CommandParams<C>, A.CommandResult<C>, "command" | "goal", A.CommandError<C>, R>
+
+/** The routes of each workflow. */
+export type ReactorRoutes<W extends Workflow.Any, R> = W extends unknown
+  ? WaitOrStart<"bb.reactor.run", A.ReactorParams<W>, A.ReactorResult<W>, "reactor" | "inputs", A.ReactorError<W>, R>
+  : never
+
+/** The plugin's routes, for a robot of these types. */
+export type Routes<T extends Types, R> =
+  | CommandRoutes<T["command"], R>
+  | ReactorRoutes<T["workflow"], R>
+  | Agent.Route<
+      "bb.state.wait",
+      A.WaitParams<T>,
+      { readonly state: A.WaitParams<T>["target"] },
+      RobotTimeout | RobotMismatch,
+      R,
+      false
+    >
+
+/** The plugin of one robot. It is `Gated` if it has gated actions. */
+export type RobotPlugin<Name extends string, T extends Types, Gated extends boolean = false> = Plugin.Plugin<
+  "robot",
+  State<T["joint"]>,
+  Routes<T, Robot.Service<Name, "Runtime">>,
+  Gated extends true ? SafetyNotArmed | SafetyDisarmed | RobotMismatch : never,
+  Robot.Services<Name>,
+  Gated extends true ? Robot.Service<Name, "Safety"> : never
+>
+
+const fields = {
+  ...bridgeFields,
+  gatedActions: Schema.optional(Schema.Array(Schema.declare(Action.isAction, { expected: "an action" }))),
+}
+
+/** Goes by names, so that a gate also holds for a guarded or routed form of its action. */
+const gateOf = (robot: Robot.Any, gated: ReadonlyArray<Action.Any>) => {
+  const names = new Set(gated.map(({ name }) => name))
+  return Effect.fnUntraced(function* ({ action, params, signal }: Plugin.Upcoming) {
+    if (!names.has(action.name) || isDisarm(action.name, params)) return
+    yield* requireFor(robot, params)
+    yield* requireArmed(yield* robot.Safety, action.name, signal)
+  })
+}
+
+/**
+ * Lets an agent drive one robot, through `bb.command.execute`, `bb.reactor.run` and `bb.state.wait`, and hear from it.
+ * A config that does not fit throws `InvalidConfig`.
+ *
+ * @example
+ * const Operator = Agent.make("operator", { plugins: [RobotPlugin.make({ robot: Arm })] })
+ */
+export const make = <Name extends string, T extends Types, R, Gated extends Action.Any = never>(
+  config: PubSubBridge.Options & {
+    readonly robot: Robot.Robot<Name, T, R>
+    /** Actions of the agent that are refused unless the robot is armed. A disarm always passes. */
+    readonly gatedActions?: ReadonlyArray<Gated> | undefined
+  },
+): NoInfer<RobotPlugin<Name, T, [Gated] extends [never] ? false : true>> => {
+  const error = configError('Plugin "robot"', fields, config)
+  if (error) throw error
+  const { gatedActions = [] } = config
+  // The types stop here: the plugin's type asks for the robot's services, and the Schemas keep the values right.
+  const robot = config.robot as Robot.Any
+  const about = { name: "robot", description: `Drives and observes the robot ${robot.name}`, stateKey: "robot" }
+  const spec = {
+    ...about,
+    config: { robot },
+    values: { robot },
+    state: stateFields,
+    actions: Object.values(actionsOf(robot)),
+    routes: routesOf(robot),
+    beforeAction: gatedActions.length === 0 ? undefined : gateOf(robot, gatedActions),
+    attach: (dock: Dock) => attach(robot, config, dock),
+  } satisfies { readonly [Key in keyof PluginSpec]: unknown }
+  return { ...about, spec } as never
+}

@@ -1,0 +1,85 @@
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import * as Action from "../agent/Action.ts"
+import { type Context as ActionContext, defineAction } from "../agent/program.ts"
+import { SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
+import { safetiesNamed } from "../robot/keys.ts"
+import { quote } from "../robot/opaque.ts"
+import type * as Robot from "../robot/Robot.ts"
+import type { Safety } from "../robot/Safety.ts"
+import { ARobot, configError } from "./config.ts"
+import { RobotNotSpecified } from "./errors.ts"
+import { isDisarm, requireArmed, robotIn } from "./gate.ts"
+
+/** The robot that the params name, or else the context. A name that is the context's robot's means that robot. */
+const chooseRobot = Effect.fnUntraced(function* (action: Action.Any, input: unknown, { values }: ActionContext) {
+  // A default for `robot` shows only once the params are decoded.
+  const named = robotIn(input) ?? robotIn(Option.getOrUndefined(yield* Effect.option(action.program.decode(input))))
+  const around = robotIn(values)
+  return named === undefined || (typeof around === "object" && around.name === named) ? around : named
+})
+
+const safetyOf = Effect.fnUntraced(function* (
+  action: string,
+  robot: Robot.Any | string | undefined,
+): Effect.fn.Return<Safety, RobotNotSpecified> {
+  const unknown = (why: string) => new RobotNotSpecified({ action, message: `Action ${quote(action)} ${why}.` })
+  if (robot === undefined) {
+    return yield* unknown(`has no robot to ask. Give "robot" in its params or values, or add RobotPlugin to its agent`)
+  }
+  const services = yield* Effect.context<never>()
+  const [name, found] =
+    typeof robot === "string"
+      ? [robot, safetiesNamed(services, robot)]
+      : [robot.name, Option.toArray(Context.getOption(services, robot.Safety))]
+  if (found.length > 1)
+    return yield* unknown(`found ${found.length} robots named ${quote(name)}. Give the robot itself`)
+  return (
+    found[0] ?? (yield* unknown(`is for robot ${quote(name)}, which does not run here. Check the name and its Layer`))
+  )
+})
+
+const fields = {
+  action: Schema.declare(Action.isAction, { expected: "an action" }),
+  robot: Schema.optional(ARobot),
+}
+
+/**
+ * The same action, refused with `safety_not_armed` unless the robot is armed. The robot is the one given here, or else
+ * the one named by `robot` in the params, or else in the context's values, where `RobotPlugin` puts it.
+ *
+ * @example
+ * const SafeWave = SafetyAware.guard(Wave, { robot: Arm })
+ */
+export const guard = <Name extends string, Input, Params, State, A, E, R, RD, RobotName extends string = never>(
+  action: Action.Any & { readonly name: Name; readonly "~types": Action.Types<Input, Params, State, A, E, R, RD> },
+  options?: { readonly robot: Robot.Any & { readonly name: RobotName } },
+): NoInfer<
+  Action.Action<
+    Name,
+    Input,
+    Params,
+    State,
+    A,
+    E | SafetyNotArmed | SafetyDisarmed | ([RobotName] extends [never] ? RobotNotSpecified : never),
+    R | ([RobotName] extends [never] ? never : Robot.Service<RobotName, "Safety">),
+    RD
+  >
+> => {
+  const error = configError("SafetyAware.guard", fields, { ...options, action })
+  if (error) throw error
+  const { name, program } = action
+  const refusals = [SafetyNotArmed, SafetyDisarmed, RobotNotSpecified]
+  const admit = Effect.fnUntraced(function* (input: unknown, context: ActionContext) {
+    if (isDisarm(name, input)) return
+    const robot = options?.robot ?? (yield* chooseRobot(action, input, context))
+    yield* requireArmed(yield* safetyOf(name, robot), name, context.signal)
+    // An action that is guarded twice waits for two robots.
+    if (program.spec.admit) yield* program.spec.admit(input, context)
+  })
+  const errors = Schema.Union(action.error ? [...refusals, action.error] : refusals)
+  // It runs the same program, so it has the same types beside the guard's.
+  return defineAction(name, { ...program.spec, error: errors, admit }) as never
+}

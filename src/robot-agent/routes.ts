@@ -1,0 +1,88 @@
+// The plugin's routes: the robot's actions, with what only a signal can ask for.
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Schema from "effect/Schema"
+import type * as Action from "../agent/Action.ts"
+import type { RouteTable } from "../agent/agentTypes.ts"
+import type * as Directive from "../agent/Directive.ts"
+import { defineAction, makeOutcome, type Outcome, type Spec } from "../agent/program.ts"
+import type { Codec, Fields } from "../agent/shape.ts"
+import { Opaque } from "../robot/opaque.ts"
+import type * as Robot from "../robot/Robot.ts"
+import { actionsOf, running } from "./actions.ts"
+import { DisarmedOnArrival } from "./attach.ts"
+import { asksToDisarm } from "./gate.ts"
+import * as Schemas from "./schemas.ts"
+
+const inBackground = {
+  background: Schema.optional(Schema.Boolean.annotate({ description: "Answers once it has started" })),
+}
+
+/** Waits for work that a turn started. If the agent stops, so does the work. */
+const AwaitWork = defineAction("bb_background", {
+  params: { work: Schema.declare(Fiber.isFiber) },
+  run: (params) => {
+    // Only `detach` makes these params.
+    const { work } = params as { readonly work: Fiber.Fiber<unknown, unknown> }
+    return Effect.onInterrupt(Fiber.join(work), () => Fiber.interrupt(work))
+  },
+})
+
+/** Makes the result of background work the agent's, as if the agent had waited for it. */
+const KeepResult = defineAction("bb_keep_result", {
+  params: { result: Schema.Unknown },
+  run: (params) => Effect.succeed(makeOutcome(undefined, Reflect.get(Object(params), "result"))),
+})
+
+/** Starts work in the turn, so that a refusal reaches the caller, and leaves the wait to a directive. */
+const detach = Effect.fnUntraced(function* (
+  run: Effect.Effect<unknown, unknown>,
+  kind: "command" | "reactor",
+  asked: object,
+): Effect.fn.Return<Outcome, unknown> {
+  const work = yield* Effect.forkDetach(run, { startImmediately: true })
+  const ended = work.pollUnsafe()
+  if (ended !== undefined && Exit.isFailure(ended)) return yield* Effect.failCause(ended.cause)
+  const wait: Directive.Run = {
+    _tag: "Run",
+    instruction: AwaitWork({ work }),
+    onSuccess: `bb.${kind}.completed`,
+    onFailure: `bb.${kind}.failed`,
+    key: undefined,
+  }
+  return makeOutcome(undefined, { ...asked, background: true }, [wait])
+})
+
+/** The same action under the same name, so that a gate on it holds, with other params and another way to run. */
+const variant = (action: Action.Any, params: Codec, asked: Fields, run: Spec["run"]): Action.Any => {
+  const started = Schema.Struct({ ...asked, background: Schema.Literal(true) })
+  const result = Schema.Union([started, action.result ?? Schema.Never])
+  return defineAction(action.name, { ...action.program.spec, params, result, run })
+}
+
+export const routesOf = (robot: Robot.Any): RouteTable => {
+  const { Command, Reactor, WaitForState } = actionsOf(robot)
+  const execute = running(
+    Effect.fnUntraced(function* (request, context) {
+      const { command, goal = {}, background } = request
+      const run = Command.program.spec.run(request, context)
+      if (!asksToDisarm(request)) return yield* background ? detach(run, "command", { command, goal }) : run
+      const result = yield* DisarmedOnArrival
+      return result ? makeOutcome(undefined, yield* result) : yield* run
+    }),
+  )
+  const runWorkflow = running((request, context) => {
+    const { reactor, inputs = {}, background } = request
+    const run = Reactor.program.spec.run(request, context)
+    return background ? detach(run, "reactor", { reactor, inputs }) : run
+  })
+  const [commandParams, reactorParams] = [Schemas.commandParams(inBackground), Schemas.reactorParams(inBackground)]
+  return {
+    "bb.command.execute": variant(Command, commandParams, { command: Schema.String, goal: Opaque }, execute),
+    "bb.reactor.run": variant(Reactor, reactorParams, { reactor: Schema.String, inputs: Opaque }, runWorkflow),
+    "bb.state.wait": WaitForState,
+    "bb.command.completed": KeepResult,
+    "bb.reactor.completed": KeepResult,
+  }
+}
