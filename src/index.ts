@@ -23,6 +23,8 @@ export * as Strategy from "./agent/Strategy.ts"
 export { withDefault } from "./agent/withDefault.ts"
 
 export * as AgentServer from "./runtime/AgentServer.ts"
+export * as Bus from "./runtime/Bus.ts"
+export { BusClosed, BusFull, ReplayExpired } from "./runtime/bus/errors.ts"
 export * as Debug from "./runtime/Debug.ts"
 export * as Dispatch from "./runtime/Dispatch.ts"
 export * from "./runtime/errors.ts"

@@ -1,1 +1,3 @@
-export * from "./hardware.ts";
+export * from "./hardware.ts"
+export { NotIdle } from "./idle.ts"
+export * as TestAgent from "./TestAgent.ts"
