@@ -78,6 +78,11 @@ export interface Types<out State, out Initial, out Routes, out E, out R> {
   readonly services: R
 }
 
+/** Takes stored state, in its JSON form, from one version to the next. */
+export type Migration = (
+  stored: Readonly<Record<string, Schema.Json>>,
+) => Readonly<Record<string, Schema.Json | undefined>>
+
 /** Values for the context of each action. */
 export interface Options {
   readonly values?: Readonly<Record<string, unknown>> | undefined
@@ -176,6 +181,11 @@ export const make = <
           ? unknown
           : { readonly "the strategy needs this state": Rule["~types"]["state"] }
       >
+    /**
+     * For stored state: the first takes version 1 to 2, the second 2 to 3, and so on. Each gets and gives the JSON form.
+     * Add to the end, and never change or remove one.
+     */
+    readonly migrations?: ReadonlyArray<Migration>
     /** Started with the agent. */
     readonly sensors?: ReadonlyArray<Sensors>
     /** Timers and cron jobs that are set when the agent starts. */

@@ -51,6 +51,7 @@ export interface PluginSpec extends Part {
 export interface AgentSpec extends Part {
   readonly plugins?: ReadonlyArray<Plugin.Any> | undefined
   readonly strategy?: Strategy | undefined
+  readonly migrations?: ReadonlyArray<Agent.Migration> | undefined
   readonly handleSignal?:
     | ((agent: Agent.Agent, signal: Signal, self: unknown) => Effect.Effect<unknown, unknown>)
     | undefined

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
+import type * as SchemaAST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import { isSecretKey } from "./secrets.ts"
@@ -59,8 +60,9 @@ const explain = (schema: Codec, input: unknown, issue: SchemaIssue.Issue): Probl
 export const decoder = <E>(
   schema: Codec,
   onError: (problem: Problem) => E,
+  options?: SchemaAST.ParseOptions,
 ): ((input: unknown) => Effect.Effect<unknown, E>) => {
-  const decode = SchemaParser.decodeUnknownEffect(schema)
+  const decode = SchemaParser.decodeUnknownEffect(schema, options)
   return (input) => Effect.mapErrorEager(decode(input), (issue) => onError(explain(schema, input, issue)))
 }
 

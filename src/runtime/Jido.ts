@@ -7,12 +7,14 @@ import type { InvalidConfig } from "../agent/errors.ts"
 import type { ServerOptions } from "../agent/supervisionTypes.ts"
 import type * as AgentServer from "./AgentServer.ts"
 import type * as Debug from "./Debug.ts"
+import { openDurable } from "./durable/instance.ts"
+import type { DurableOptions, DurableServices, Storable } from "./durable/options.ts"
 import type { StartError, Unavailable } from "./errors.ts"
 import { MemoryHost } from "./host.ts"
-import { inMemory, type InstanceOptions, Jido, openHost } from "./instance.ts"
+import { inMemory, type InstanceOptions, Jido, openHost, type PastTurn } from "./instance.ts"
 import type { StartOptions } from "./process.ts"
 
-export { type InstanceOptions as Options, Jido }
+export { type DurableOptions, type InstanceOptions as Options, Jido, type PastTurn }
 
 /**
  * An instance whose agents live in memory, and stop when its Scope closes. Two instances share nothing.
@@ -28,6 +30,19 @@ export const layer = (options?: InstanceOptions): Layer.Layer<Jido, InvalidConfi
       inMemory,
     ),
   )
+
+/**
+ * An instance whose agents survive a crash: a turn is in `Storage` before `call` returns. Agents run with this Layer's
+ * services, since a timer may wake them when no caller is there.
+ *
+ * @example
+ * Jido.layerDurable({ agents: [Counter] }).pipe(Layer.provide(SqlStorage.layer), Layer.provide(sqlite))
+ */
+export const layerDurable = <Agents extends Agent.Any, Uses extends Storable = never, R = never>(
+  options: DurableOptions<Agents, Uses, R>,
+): NoInfer<Layer.Layer<Jido, InvalidConfig, DurableServices<Agents, Uses, R>>> =>
+  // The agents take their services from the context that the Layer is built in, which the type asks for.
+  Layer.effect(Jido, openDurable(options)) as never
 
 const noOptions: StartOptions = {}
 
@@ -50,6 +65,28 @@ export const agent = <State, Initial, Routes extends Agent.Route, E, R, RP = nev
 
 /** Stops an agent and waits for its finalizers. Gives whether there was one. */
 export const stopAgent = (id: string): Effect.Effect<boolean, Unavailable, Jido> => Jido.use((jido) => jido.stop(id))
+
+/** Stops an agent and removes all that is stored of it, its journal too. Gives whether there was one. */
+export const deleteAgent = (id: string): Effect.Effect<boolean, Unavailable, Jido> =>
+  Jido.use((jido) => jido.remove(id))
+
+/** An agent's journalled turns, newest first: up to `limit`, 100 by default, from `before` a revision. With no journal there are none. */
+export const listTurns = (
+  id: string,
+  options?: { readonly limit?: number | undefined; readonly before?: number | undefined },
+): Effect.Effect<ReadonlyArray<PastTurn>, Unavailable, Jido> =>
+  Jido.use(
+    ({ journal }) =>
+      journal?.turns(id, { limit: options?.limit ?? 100, before: options?.before ?? Infinity }) ?? Effect.succeed([]),
+  )
+
+/** The state that a journalled turn left, migrated to today's version. No action runs again. */
+export const stateAfter = <D extends Agent.Any>(
+  definition: D,
+  id: string,
+  revision: number,
+): Effect.Effect<Option.Option<D["~types"]["state"]>, Unavailable, Jido> =>
+  Jido.use(({ journal }) => journal?.stateAfter(id, revision, definition) ?? Effect.succeedNone)
 
 /** The agent with this id, if there is one. For a typed handle, use `Jido.agent`. */
 export const whereis = (id: string): Effect.Effect<Option.Option<AgentServer.Any>, Unavailable, Jido> =>

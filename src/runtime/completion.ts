@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Formatter from "effect/Formatter"
 import type { Agent } from "../agent/Agent.ts"
 import type * as AgentServer from "./AgentServer.ts"
-import { type AgentStopped, CompletionTimeout } from "./errors.ts"
+import { type AgentStopped, CompletionTimeout, type Unavailable } from "./errors.ts"
 import { stoppedError } from "./mailbox.ts"
 import type { Process } from "./process.ts"
 import { defaults } from "./settings.ts"
@@ -25,8 +25,8 @@ export const statusOf = (process: Process): AgentServer.Status => {
     tasks: process.tasks,
     failures: process.failures,
     debug: process.debug,
-    parent: process.link?.parent.id ?? null,
-    children: Array.from(process.children ?? [], ([tag, { id }]) => ({ tag, id })),
+    parent: process.link?.parentId ?? null,
+    children: Array.from(process.children ?? [], ([tag, id]) => ({ tag, id })),
   }
 }
 
@@ -66,7 +66,7 @@ const until = <A>(process: Process, look: () => A | undefined): Effect.Effect<A,
     return Effect.sync(remove)
   })
 
-const completed = (process: Process): Effect.Effect<Completion, AgentStopped> =>
+export const completed = (process: Process): Effect.Effect<Completion, AgentStopped> =>
   until(process, () => completionOf(process.agent))
 
 const onTime = <A, E>(
@@ -96,16 +96,16 @@ export const awaitChild = (
   parent: Process,
   tag: string,
   timeout: Duration.Input | undefined,
-): Effect.Effect<Completion, AgentStopped | CompletionTimeout> => {
-  const found = until(parent, (): Effect.Effect<Completion, AgentStopped> | undefined => {
-    const child = parent.children?.get(tag)
+): Effect.Effect<Completion, Unavailable | CompletionTimeout> => {
+  const found = until(parent, (): Effect.Effect<Completion, Unavailable> | undefined => {
+    const id = parent.children?.get(tag)
     const earlier = completionOf(parent.finished?.get(tag))
-    return child === undefined ? earlier && Effect.succeed(earlier) : completed(child)
+    return id === undefined ? earlier && Effect.succeed(earlier) : parent.host.completion(id)
   })
   return onTime(Effect.flatten(found), timeout, () => {
-    const child = parent.children?.get(tag)
-    return child === undefined
-      ? { process: parent, hint: `It has no child with the tag "${tag}".` }
-      : { process: child }
+    const id = parent.children?.get(tag)
+    if (id === undefined) return { process: parent, hint: `It has no child with the tag "${tag}".` }
+    const child = parent.host.processes.get(id)
+    return child === undefined ? { process: parent, hint: `Its child "${id}" has not completed.` } : { process: child }
   })
 }

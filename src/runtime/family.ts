@@ -1,109 +1,96 @@
 import * as Effect from "effect/Effect"
 import type * as Directive from "../agent/Directive.ts"
-import { timestamp } from "../signal/identity.ts"
-import { sourceOf } from "../signal/lineage.ts"
-import * as Signal from "../signal/Signal.ts"
 import { AgentStopped } from "./errors.ts"
-import { isOpen, post } from "./mailbox.ts"
-import { Envelope, type Link, type Process } from "./process.ts"
+import { childExit, childStarted, orphaned, rememberChild } from "./lifecycleSignals.ts"
+import type { Link, Process } from "./process.ts"
 import { type Refusal, refuse } from "./refusal.ts"
-import { defaults } from "./settings.ts"
 
-/** A signal that the runtime sends in an agent's name. */
-export const runtimeSignal = (from: Process, type: string, data: unknown): Signal.Signal => ({
-  ...Signal.make(type, data),
-  source: sourceOf(from.id),
-  time: timestamp(from.clock.currentTimeMillisUnsafe()),
-})
+// Parents and children among agents that live in memory. Stored agents keep their ties in their records.
 
-const tell = (process: Process, signal: Signal.Signal): void => {
-  if (!isOpen(process)) return
-  const envelope = new Envelope(signal)
-  envelope.quiet = true
-  Effect.runForkWith(process.services)(post(process, envelope))
-}
-
-export const tellStarted = (child: Process): void => {
-  if (child.link === undefined) return
-  const { parent, tag } = child.link
-  tell(parent, runtimeSignal(child, "jido.agent.child.started", { tag, id: child.id, name: child.definition.name }))
+export const join = (child: Process, link: Link): void => {
+  const parent = child.host.processes.get(link.parentId)
+  if (parent === undefined) return
+  child.link = link
+  parent.finished?.delete(link.tag)
+  ;(parent.children ??= new Map()).set(link.tag, child.id)
+  child.host.tell(child, parent.id, childStarted(child, link))
   parent.announce()
 }
 
-export const tellExit = (child: Process, reason: string, restarting: boolean): void => {
-  if (child.link === undefined) return
-  const { parent, tag } = child.link
-  tell(parent, runtimeSignal(child, "jido.agent.child.exit", { tag, id: child.id, reason, restarting }))
-}
-
-export const join = (child: Process, link: Link): void => {
-  child.link = link
-  link.parent.finished?.delete(link.tag)
-  ;(link.parent.children ??= new Map()).set(link.tag, child)
-}
-
-/** Takes a stopped child from its parent. */
-export const leave = (child: Process, reason: string): void => {
-  if (child.link === undefined) return
-  const { parent, tag } = child.link
-  parent.children?.delete(tag)
-  const finished = (parent.finished ??= new Map()).set(tag, child.agent)
-  if (finished.size > defaults.finishedChildren) finished.delete(finished.keys().next().value)
-  tellExit(child, reason, false)
+const leaveParent = (child: Process, reason: string): void => {
+  const { link, host } = child
+  const parent = link && host.processes.get(link.parentId)
+  if (link === undefined || parent === undefined) return
   child.link = undefined
+  parent.children?.delete(link.tag)
+  rememberChild(parent, link.tag, child.agent)
+  host.tell(child, parent.id, childExit(child, link, reason, false))
 }
 
-/** Lets go of a stopped parent's children. Gives those that stop with it. */
-export const bereave = (parent: Process, reason: string): ReadonlyArray<Process> => {
-  const children = [...(parent.children?.values() ?? [])]
-  parent.children = undefined
+/** Cuts a stopped agent's ties. Gives the children that stop with it. */
+export const sever = (process: Process, reason: string): ReadonlyArray<Process> => {
+  const { host } = process
+  leaveParent(process, reason)
+  const children = [...(process.children?.values() ?? [])].flatMap((id) => host.processes.get(id) ?? [])
+  process.children = undefined
   return children.filter((child) => {
-    const { tag, onParentDeath } = child.link ?? {}
+    const { link } = child
     child.link = undefined
-    if (onParentDeath === "orphan")
-      tell(child, runtimeSignal(parent, "jido.agent.orphaned", { parentId: parent.id, tag, reason }))
-    return onParentDeath === "stop"
+    if (link?.onParentDeath === "orphan") host.tell(process, child.id, orphaned(child, link, reason))
+    return link?.onParentDeath === "stop"
   })
 }
 
-const tagInUse = (parent: Process, tag: string): Effect.Effect<void, Refusal> => {
+export const requireFreeTag = (parent: Process, tag: string): Effect.Effect<void, Refusal> => {
   const holder = parent.children?.get(tag)
   return holder === undefined
     ? Effect.void
-    : refuse(`The child "${holder.id}" already has the tag "${tag}". Stop it first, or choose another tag.`)
+    : refuse(`The child "${holder}" already has the tag "${tag}". Stop it first, or choose another tag.`)
 }
+
+export const childIdOf = (parent: Process, { tag, options }: Directive.SpawnAgent<unknown>): string =>
+  options.id ?? `${parent.id}/${tag}`
+
+export const linkTo = (parent: Process, { tag, onParentDeath }: Pick<Link, "tag" | "onParentDeath">): Link => ({
+  parentId: parent.id,
+  tag,
+  onParentDeath,
+})
+
+export const refuseAncestor = (parent: Process, id: string): Effect.Effect<never, Refusal> =>
+  refuse(`Agent "${parent.id}" cannot adopt "${id}", which is itself or its ancestor.`)
+
+export const refuseSecondParent = (id: string, parentId: string): Effect.Effect<never, Refusal> =>
+  refuse(`Agent "${id}" already has the parent "${parentId}".`)
 
 export const spawnAgent = (
   parent: Process,
-  { definition, tag, onParentDeath, options }: Directive.SpawnAgent<unknown>,
+  directive: Directive.SpawnAgent<unknown>,
 ): Effect.Effect<unknown, unknown> =>
-  Effect.andThen(tagInUse(parent, tag), () =>
-    parent.host.start(definition, { ...options, id: options.id ?? `${parent.id}/${tag}` }, parent.services, {
-      parent,
-      tag,
-      onParentDeath,
-    }),
+  Effect.andThen(requireFreeTag(parent, directive.tag), () =>
+    parent.host.start(
+      directive.definition,
+      { ...directive.options, id: childIdOf(parent, directive) },
+      parent.services,
+      linkTo(parent, directive),
+    ),
   )
 
-export const stopChild = (parent: Process, { tag, reason }: Directive.StopChild): void => {
-  const child = parent.children?.get(tag)
-  if (child !== undefined) parent.host.halt(child, reason)
+export const stopChild = ({ host, children }: Process, { tag, reason }: Directive.StopChild): void => {
+  const child = host.processes.get(children?.get(tag) ?? "")
+  if (child !== undefined) host.halt(child, reason)
 }
 
-const descendsFrom = (process: Process | undefined, ancestor: Process): boolean =>
-  process !== undefined && (process === ancestor || descendsFrom(process.link?.parent, ancestor))
+const descendsFrom = (process: Process | undefined, id: string): boolean =>
+  process !== undefined &&
+  (process.id === id || descendsFrom(process.host.processes.get(process.link?.parentId ?? ""), id))
 
-export const adoptChild = (
-  parent: Process,
-  { id, tag, onParentDeath }: Directive.AdoptChild,
-): Effect.Effect<void, unknown> =>
-  Effect.andThen(tagInUse(parent, tag), (): Effect.Effect<void, unknown> => {
+export const adoptChild = (parent: Process, directive: Directive.AdoptChild): Effect.Effect<void, unknown> =>
+  Effect.andThen(requireFreeTag(parent, directive.tag), (): Effect.Effect<void, unknown> => {
+    const { id } = directive
     const child = parent.host.processes.get(id)
     if (child === undefined) return Effect.fail(new AgentStopped({ id, reason: "not found" }))
-    if (child.link !== undefined) return refuse(`Agent "${id}" already has the parent "${child.link.parent.id}".`)
-    if (descendsFrom(parent, child))
-      return refuse(`Agent "${parent.id}" cannot adopt "${id}", which is itself or its ancestor.`)
-    join(child, { parent, tag, onParentDeath })
-    tellStarted(child)
-    return Effect.void
+    if (child.link !== undefined) return refuseSecondParent(id, child.link.parentId)
+    if (descendsFrom(parent, id)) return refuseAncestor(parent, id)
+    return Effect.sync(() => join(child, linkTo(parent, directive)))
   })

@@ -1,6 +1,7 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Queue from "effect/Queue"
+import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import type { Agent } from "../agent/Agent.ts"
 import type * as AgentServer from "./AgentServer.ts"
@@ -14,23 +15,22 @@ import { defaults } from "./settings.ts"
 
 type Server = AgentServer.Any
 
-const changesOf = (process: Process): Stream.Stream<Agent> =>
-  Stream.unwrap(
-    Effect.gen(function* () {
-      const changes = yield* Queue.sliding<Agent, Cause.Done>(defaults.changesBuffer)
-      let last: Agent | undefined
-      const offer = (): void => {
-        if (process.agent !== last) Queue.offerUnsafe(changes, (last = process.agent))
-        if (process.stopped !== undefined) Queue.endUnsafe(changes)
-      }
-      yield* Effect.acquireRelease(
-        Effect.sync(() => process.listen(offer)),
-        (remove) => Effect.sync(remove),
-      )
-      offer()
-      return Stream.fromQueue(changes)
-    }),
+const subscribe = Effect.fnUntraced(function* (
+  process: Process,
+): Effect.fn.Return<Stream.Stream<Agent>, never, Scope.Scope> {
+  const changes = yield* Queue.sliding<Agent, Cause.Done>(defaults.changesBuffer)
+  let last: Agent | undefined
+  const offer = (): void => {
+    if (process.agent !== last) Queue.offerUnsafe(changes, (last = process.agent))
+    if (process.stopped !== undefined) Queue.endUnsafe(changes)
+  }
+  yield* Effect.acquireRelease(
+    Effect.sync(() => process.listen(offer)),
+    (remove) => Effect.sync(remove),
   )
+  offer()
+  return Stream.fromQueue(changes)
+})
 
 /**
  * A server handle, over any way to find the agent's process. Its members are getters, so that a handle costs an idle
@@ -40,7 +40,7 @@ export abstract class Handle implements Server {
   abstract readonly id: string
   abstract readonly name: string
 
-  protected abstract use<A, E>(f: (process: Process) => Effect.Effect<A, E>): Effect.Effect<A, E | Unavailable>
+  protected abstract use<A, E, R>(f: (process: Process) => Effect.Effect<A, E, R>): Effect.Effect<A, E | Unavailable, R>
 
   private read<A>(f: (process: Process) => A): Effect.Effect<A, Unavailable> {
     return this.use((process) => Effect.sync(() => f(process)))
@@ -63,7 +63,7 @@ export abstract class Handle implements Server {
   }
 
   get changes(): Server["changes"] {
-    return Stream.unwrap(this.read(changesOf))
+    return Stream.unwrap(this.use(subscribe))
   }
 
   get status(): Server["status"] {
@@ -115,7 +115,7 @@ class LocalHandle extends Handle {
     this.#process = process
   }
 
-  protected use<A, E>(f: (process: Process) => Effect.Effect<A, E>): Effect.Effect<A, E> {
+  protected use<A, E, R>(f: (process: Process) => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
     return f(this.#process)
   }
 }

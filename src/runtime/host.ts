@@ -3,9 +3,13 @@ import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import type * as Agent from "../agent/Agent.ts"
 import type { Signal } from "../signal/Signal.ts"
-import { AgentStopped, type CastError, type StartError } from "./errors.ts"
+import type * as AgentServer from "./AgentServer.ts"
+import { completed } from "./completion.ts"
+import { AgentStopped, type CastError, type StartError, type Unavailable } from "./errors.ts"
+import { sever } from "./family.ts"
+import type { Ledger } from "./ledger.ts"
 import { halt, start } from "./lifecycle.ts"
-import { admit } from "./mailbox.ts"
+import { admit, notify } from "./mailbox.ts"
 import { Envelope, type Host, type Link, type Observer, type Process, type StartOptions } from "./process.ts"
 import { awaitTeardown } from "./sending.ts"
 import { work } from "./turn.ts"
@@ -17,6 +21,8 @@ export class MemoryHost implements Host {
   readonly tasks: Semaphore.Semaphore
   debug: Host["debug"]
   closed = false
+  readonly ledger: Ledger | undefined = undefined
+  protected readonly sever: typeof sever = sever
   /** Agents that have stopped and are still running their finalizers. */
   private readonly stopping = new Set<Process>()
 
@@ -42,18 +48,32 @@ export class MemoryHost implements Host {
     if (process.stopped !== undefined) return
     // Added first: halting resumes callers, and one of them may close the instance.
     this.stopping.add(process)
-    halt(process, reason)
+    halt(process, reason, this.sever)
     if (process.teardown === undefined) this.stopping.delete(process)
     else process.teardown.addObserver(() => this.stopping.delete(process))
   }
 
-  deliver(id: string, signal: Signal): Effect.Effect<void, CastError> {
+  deliver(_from: Process, id: string, signal: Signal): Effect.Effect<void, CastError> {
     return Effect.suspend(() => {
       const target = this.processes.get(id)
       return target === undefined
         ? Effect.fail(new AgentStopped({ id, reason: "not found" }))
         : admit(target, new Envelope(signal), "handOver")
     })
+  }
+
+  tell(_from: Process, id: string, signal: Signal): void {
+    const target = this.processes.get(id)
+    if (target !== undefined && !this.closed) Effect.runForkWith(target.services)(notify(target, signal))
+  }
+
+  screen(signal: Signal): Signal {
+    return signal
+  }
+
+  completion(id: string): Effect.Effect<AgentServer.Completion, Unavailable> {
+    const process = this.processes.get(id)
+    return process === undefined ? Effect.fail(new AgentStopped({ id, reason: "not found" })) : completed(process)
   }
 
   /** Stops an agent and waits for its finalizers. */

@@ -5,13 +5,38 @@ import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Agent from "../agent/Agent.ts"
 import type { InvalidConfig } from "../agent/errors.ts"
+import type { Signal } from "../signal/Signal.ts"
 import type * as AgentServer from "./AgentServer.ts"
 import type * as Debug from "./Debug.ts"
 import { AlreadyStarted, type StartError, type Unavailable } from "./errors.ts"
 import { handleOf } from "./handle.ts"
 import type { MemoryHost } from "./host.ts"
 import { type Host, inherited, type StartOptions } from "./process.ts"
-import { defaults, wholeNumber } from "./settings.ts"
+import { configured, defaults, wholeNumber } from "./settings.ts"
+
+/** A past turn of a journalled agent. */
+export interface PastTurn {
+  /** Names the turn for `Jido.stateAfter`. Revisions rise, with gaps. */
+  readonly revision: number
+  /** Milliseconds since 1970. */
+  readonly at: number
+  /** Its signal, with secrets hidden. */
+  readonly signal: Signal
+}
+
+/** Reads the journal. */
+export interface Journal {
+  readonly turns: (
+    id: string,
+    page: { readonly before: number; readonly limit: number },
+  ) => Effect.Effect<ReadonlyArray<PastTurn>, Unavailable>
+  /** With no definition, it is the one that the agent was stored under. */
+  readonly stateAfter: (
+    id: string,
+    revision: number,
+    definition?: Agent.Any,
+  ) => Effect.Effect<Option.Option<unknown>, Unavailable>
+}
 
 /** What each deployment implements. The functions of `Jido` are the way to use it. */
 export interface Instance {
@@ -33,6 +58,10 @@ export interface Instance {
   readonly list: Effect.Effect<ReadonlyArray<AgentServer.Any>, Unavailable>
   /** @internal */
   readonly count: Effect.Effect<number, Unavailable>
+  /** Stops an agent and removes all that is stored of it. @internal */
+  readonly remove: (id: string) => Effect.Effect<boolean, Unavailable>
+  /** Set if turns are journalled. @internal */
+  readonly journal: Journal | undefined
 }
 
 /** The service of a Jido instance. */
@@ -59,12 +88,12 @@ export const openHost = Effect.fnUntraced(function* <H extends MemoryHost>(
   options: InstanceOptions | undefined,
   make: (maxTasks: number, debug: Host["debug"]) => H,
 ): Effect.fn.Return<H, InvalidConfig, Scope.Scope> {
-  const maxTasks = yield* Effect.try({
-    try: () => wholeNumber("The Jido instance", "maxTasks", options?.maxTasks ?? defaults.maxTasks, 1),
-    // It throws nothing else.
-    catch: (error) => error as InvalidConfig,
-  })
-  const host = make(maxTasks, { level: options?.debug ?? (yield* configuredLevel), redact: true })
+  const debug = { level: options?.debug ?? (yield* configuredLevel), redact: true }
+  const host = yield* Effect.fromResult(
+    configured(() =>
+      make(wholeNumber("The Jido instance", "maxTasks", options?.maxTasks ?? defaults.maxTasks, 1), debug),
+    ),
+  )
   yield* Effect.addFinalizer(() => host.close())
   return host
 })
@@ -83,6 +112,11 @@ export const inMemory = (host: MemoryHost): Instance => {
       ? Effect.succeed(handleOf(process))
       : Effect.fail(new AlreadyStarted({ id, agent: name }))
   }
+  const stop: Instance["stop"] = (id) =>
+    Effect.suspend(() => {
+      const process = host.processes.get(id)
+      return process === undefined ? Effect.succeed(false) : Effect.as(host.stop(process, "normal"), true)
+    })
   return {
     host,
     start,
@@ -97,11 +131,9 @@ export const inMemory = (host: MemoryHost): Instance => {
             (error) => existing(definition, id) ?? Effect.fail(error),
           ),
       ),
-    stop: (id) =>
-      Effect.suspend(() => {
-        const process = host.processes.get(id)
-        return process === undefined ? Effect.succeed(false) : Effect.as(host.stop(process, "normal"), true)
-      }),
+    stop,
+    remove: stop,
+    journal: undefined,
     whereis: (id) => Effect.sync(() => Option.map(Option.fromUndefinedOr(host.processes.get(id)), handleOf)),
     list: Effect.sync(() => Array.from(host.processes.values(), handleOf)),
     count: Effect.sync(() => host.processes.size),

@@ -1,5 +1,5 @@
 import * as Cause from "effect/Cause"
-import type * as Context from "effect/Context"
+
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import type * as Tracer from "effect/Tracer"
@@ -9,21 +9,28 @@ import type { Signal } from "../signal/Signal.ts"
 import { dispatch } from "./delivery.ts"
 import { report } from "./errorPolicy.ts"
 import { DirectiveFailed } from "./errors.ts"
-import { adoptChild, runtimeSignal, spawnAgent, stopChild } from "./family.ts"
-import { asTask, cancelJob, jobKey, sensorKey, startCron, startJob, startSpawn, startTimer } from "./jobs.ts"
+import { adoptChild, spawnAgent, stopChild } from "./family.ts"
+import {
+  asTask,
+  cancelJob,
+  jobKey,
+  type Running,
+  sensorKey,
+  startCron,
+  startJob,
+  startSpawn,
+  startTimer,
+  type Stored,
+} from "./jobs.ts"
+import { runtimeSignal } from "./lifecycleSignals.ts"
 import { post } from "./mailbox.ts"
-import { Envelope, type Process } from "./process.ts"
+import { Envelope, type Process, type Source } from "./process.ts"
 import { isRecording, nameOf, recordDirective } from "./recorder.ts"
 import { refuse } from "./refusal.ts"
 import { sense } from "./supervision.ts"
 import { counted, metersOf, observeAction, spanned } from "./telemetry.ts"
 
 type Directives = ReadonlyArray<Directive.Directive<unknown>>
-
-/** The turn that directives came from. */
-export interface Source extends Origin {
-  readonly borrowed: Context.Context<never> | undefined
-}
 
 export const sourceOf = (
   process: Process,
@@ -42,16 +49,20 @@ export const stamp = (directives: Directives, origin: Origin): Directives =>
     "signal" in directive ? { ...directive, signal: descend(directive.signal, origin) } : directive,
   )
 
-const failed = (process: Process, directive: string, cause: unknown, { cause: signal }: Source): Effect.Effect<void> =>
+export const failed = (
+  process: Process,
+  directive: string,
+  cause: unknown,
+  { cause: signal }: Source,
+): Effect.Effect<void> =>
   report(process, { during: "directive", error: new DirectiveFailed({ directive, cause }), signal })
 
 /** One destination that fails does not keep the signal from the others. */
-const emit = (
+export const emit = (
   process: Process,
   { signal, to }: Directive.Emit<unknown>,
   source: Source,
 ): Effect.Effect<void, unknown> => {
-  for (const observer of process.host.observers) observer.emitted?.(process, signal)
   const onFailure = (error: unknown) => failed(process, "Emit", error, source)
   return Effect.flatMap(
     Effect.forEach(to, (destination) => Effect.result(dispatch(process, signal, destination, onFailure))),
@@ -64,10 +75,11 @@ const emit = (
   )
 }
 
-const run = (
+export const startRun = (
   process: Process,
   { instruction, onSuccess, onFailure, key }: Directive.Run<unknown>,
   source: Source,
+  stored?: Stored,
 ): void => {
   const { engine } = process.definition
   const { action, params } = instruction
@@ -87,31 +99,29 @@ const run = (
       source.span,
     )
   })
-  const ending = (type: string, data: unknown) => new Envelope(descend(runtimeSignal(process, type, data), source))
-  startJob(
-    process,
-    jobKey(key),
-    ({ finishWith }) =>
-      asTask(
-        process,
-        Effect.matchEffect(attempt, {
-          onFailure: (error) =>
-            finishWith(Object.assign(ending(onFailure, { action: action.name, error }), { unrouted: error })),
-          onSuccess: ([{ result }, directives]) =>
-            Effect.andThen(interpret(process, stamp(directives, source), source), () =>
-              finishWith(
-                Object.assign(ending(onSuccess, { action: action.name, result }), {
-                  quiet: onSuccess.startsWith("jido."),
-                }),
-              ),
-            ),
-        }),
-      ),
-    source.borrowed,
-  )
+  const envelopeOf = (type: string, data: unknown, marks: Partial<Envelope>): Envelope =>
+    Object.assign(
+      new Envelope(descend(runtimeSignal(process, type, { action: action.name, ...Object(data) }), source)),
+      marks,
+    )
+  const body = ({ finishWith, isCancelled }: Running): Effect.Effect<void> => {
+    const finish = (envelope: Envelope) => finishWith(stored?.settle(envelope) ?? envelope)
+    return Effect.matchEffect(attempt, {
+      onFailure: (error) => finish(envelopeOf(onFailure, { error }, { unrouted: error })),
+      onSuccess: ([{ result }, preset]) =>
+        Effect.andThen(
+          // Its directives take a turn of their own, which is how they are ordered and stored.
+          preset.length === 0
+            ? Effect.void
+            : post(process, envelopeOf("jido.action.directives", {}, { preset, claim: () => !isCancelled() })),
+          () => finish(envelopeOf(onSuccess, { result }, { quiet: onSuccess.startsWith("jido.") })),
+        ),
+    })
+  }
+  startJob(process, stored?.key ?? jobKey(key), (running) => asTask(process, body(running)), source.borrowed)
 }
 
-const carryOut = (
+export const carryOut = (
   process: Process,
   directive: Directive.Directive<unknown>,
   source: Source,
@@ -126,7 +136,7 @@ const carryOut = (
     case "Cancel":
       return Effect.sync(() => cancelJob(process, jobKey(directive.key)))
     case "Run":
-      return Effect.sync(() => run(process, directive, source))
+      return Effect.sync(() => startRun(process, directive, source))
     case "Spawn":
       return Effect.sync(() => startSpawn(process, directive, source.cause, source.borrowed))
     case "SpawnAgent":
@@ -156,15 +166,19 @@ const carryOut = (
   }
 }
 
-const interpretOne = (
+/** Does a directive's work with its event, span and count, and reports a failure. */
+export const interpretOne = (
   process: Process,
   directive: Directive.Directive<unknown>,
   source: Source,
+  work = () => carryOut(process, directive, source),
 ): Effect.Effect<void> => {
   if (process.stopped !== undefined) return Effect.void
   if (isRecording(process)) recordDirective(process, directive)
+  if (directive._tag === "Emit")
+    for (const observer of process.host.observers) observer.emitted?.(process, directive.signal)
   const name = String(nameOf(directive))
-  const work = () => carryOut(process, directive, source)
+
   const observed =
     process.incarnation?.traced === true
       ? spanned("jido.directive", { "jido.directive": name }, source.span, work)
@@ -174,10 +188,10 @@ const interpretOne = (
   )
 }
 
-/** Carries directives out in order, with a Stop after all the others. One that fails is reported, and the rest still run. */
+/** As they were returned, but with a Stop after all the others. */
+export const inOrder = (directives: Directives): Directives =>
+  directives.toSorted((a, b) => Number(a._tag === "Stop") - Number(b._tag === "Stop"))
+
+/** Carries directives out in order. One that fails is reported, and the rest still run. */
 export const interpret = (process: Process, directives: Directives, source: Source): Effect.Effect<void> =>
-  Effect.forEach(
-    directives.toSorted((a, b) => Number(a._tag === "Stop") - Number(b._tag === "Stop")),
-    (directive) => interpretOne(process, directive, source),
-    { discard: true },
-  )
+  Effect.forEach(inOrder(directives), (directive) => interpretOne(process, directive, source), { discard: true })

@@ -12,7 +12,9 @@ import { post } from "./mailbox.ts"
 import { Envelope, type Job, type Process } from "./process.ts"
 
 // Timers, cron jobs and tasks share one set of keys, and sensors have another.
-export const jobKey = (key: string | undefined): string | undefined => (key === undefined ? undefined : `job ${key}`)
+export const jobKey = <Key extends string | undefined>(key: Key): string | Extract<Key, undefined> =>
+  key === undefined ? (key as Extract<Key, undefined>) : `job ${key}`
+export const isSensorKey = (key: string): boolean => key.startsWith("sensor ")
 export const sensorKey = (name: string): string => `sensor ${name}`
 
 /** Ends a job without waiting for its finalizers. The agent's Scope still waits for them. */
@@ -58,34 +60,44 @@ export const startJob = (
   job.fiber = process.fork(work, process.lastingScope(), borrowed)
 }
 
-export const startTimer = (process: Process, { key, delayMs, signal }: Directive.Schedule): void =>
-  startJob(process, jobKey(key), ({ finishWith }) =>
-    Effect.andThen(Effect.sleep(delayMs), () => finishWith(new Envelope(signal))),
+/** What ties a job to its stored work. */
+export interface Stored {
+  readonly key: string
+  readonly dueAt: number
+  /** Marks an envelope as the one that finishes the work, or moves it on to `next`. */
+  readonly settle: (envelope: Envelope, next?: number) => Envelope
+}
+
+export const startTimer = (process: Process, { key, delayMs, signal }: Directive.Schedule, stored?: Stored): void => {
+  const delay = stored === undefined ? delayMs : stored.dueAt - process.clock.currentTimeMillisUnsafe()
+  const envelope = stored?.settle(new Envelope(signal)) ?? new Envelope(signal)
+  startJob(process, stored?.key ?? jobKey(key), ({ finishWith }) =>
+    Effect.andThen(Effect.sleep(delay), () => finishWith(envelope)),
   )
+}
 
-/** The copy of a cron job's signal for one instant. The same instant always gives the same id. */
-export const tickOf = (signal: Signal, at: number): Signal => ({
-  ...signal,
-  id: `${signal.id}-${at}`,
-  time: timestamp(at),
-})
+/** The first instant of a cron job after a time. */
+export const nextTick = ({ expression, timeZone }: Directive.Cron, after: number): number =>
+  Cron.next(Cron.parseUnsafe(expression, timeZone), after).getTime()
 
-export const startCron = (process: Process, { key, expression, timeZone, signal }: Directive.Cron): void => {
-  const cron = Cron.parseUnsafe(expression, timeZone)
-  startJob(process, jobKey(key), ({ isCancelled }) =>
+/** Ticks that are missed, by a stuck agent or a process that was down, become one: the first of them. */
+export const startCron = (process: Process, directive: Directive.Cron, stored?: Stored): void => {
+  const { signal } = directive
+  const now = (): number => process.clock.currentTimeMillisUnsafe()
+  startJob(process, stored?.key ?? jobKey(directive.key), ({ isCancelled }) =>
     Effect.gen(function* () {
       let waiting = false
-      for (let last = 0; ;) {
-        const now = process.clock.currentTimeMillisUnsafe()
+      for (let at = stored?.dueAt ?? nextTick(directive, now()); ;) {
+        yield* Effect.sleep(at - now())
+        // The same instant always gives the same id.
+        const envelope = new Envelope({ ...signal, id: `${signal.id}-${at}`, time: timestamp(at) })
         // A timer can fire a moment early, and must not find the same instant again.
-        last = Cron.next(cron, Math.max(now, last)).getTime()
-        yield* Effect.sleep(last - now)
-        // One tick at a time: a stuck agent does not pile them up.
+        at = nextTick(directive, Math.max(now(), at))
         if (waiting) continue
         waiting = true
-        const envelope = new Envelope(tickOf(signal, last))
         envelope.claim = () => {
           waiting = false
+          stored?.settle(envelope, at)
           return !isCancelled()
         }
         yield* post(process, envelope)

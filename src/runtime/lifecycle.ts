@@ -12,25 +12,21 @@ import * as Directive from "../agent/Directive.ts"
 import type { InvalidConfig } from "../agent/errors.ts"
 import { flush } from "./delivery.ts"
 import { AgentStopped, AlreadyStarted, type StartError } from "./errors.ts"
-import { bereave, join, leave, tellStarted } from "./family.ts"
+import { join } from "./family.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
 import { notify, refresh, resume, turnAway } from "./mailbox.ts"
 import { type Envelope, type Host, type Link, Process, type StartOptions } from "./process.ts"
 import { awaitTeardown } from "./sending.ts"
-import { restartSettings, type Settings, settingsOf } from "./settings.ts"
+import { configured, restartSettings, type Settings, settingsOf } from "./settings.ts"
 import { startWorkers } from "./supervision.ts"
 
-const checkOptions = (
+export const checkOptions = (
   { engine: { blueprint } }: Agent.Any,
   options: StartOptions,
 ): Result.Result<Settings, InvalidConfig> =>
-  Result.try({
-    try: () => {
-      for (const { name, restart } of blueprint.plugins) restartSettings(`Plugin "${name}"`, restart)
-      return settingsOf(blueprint.label, options)
-    },
-    // These two throw nothing else.
-    catch: (error) => error as InvalidConfig,
+  configured(() => {
+    for (const { name, restart } of blueprint.plugins) restartSettings(`Plugin "${name}"`, restart)
+    return settingsOf(blueprint.label, options)
   })
 
 /** Sets up what the definition declares. Signals that come meanwhile wait in the mailbox. */
@@ -45,7 +41,9 @@ const open = Effect.fnUntraced(function* (process: Process): Effect.fn.Return<vo
   if (process.attachments !== undefined) yield* dock.refresh
   startWorkers(process)
   const source = sourceOf(process, undefined, undefined)
-  yield* interpret(process, stamp([...sensors.map(Directive.startSensor), ...schedules], source), source)
+  // A stored agent's schedules are set once, and come back with its record.
+  const unstored = process.host.ledger === undefined ? schedules : []
+  yield* interpret(process, stamp([...sensors.map(Directive.startSensor), ...unstored], source), source)
 })
 
 const declaresWork = ({ engine: { blueprint } }: Agent.Any): boolean =>
@@ -72,18 +70,20 @@ export const start = (
     )
   })
 
-const register = (process: Process, link: Link | undefined): Effect.Effect<Process, StartError> => {
+/** Gives a process its place in the instance, and starts what its definition declares. */
+export const register = (process: Process, link: Link | undefined): Effect.Effect<Process, StartError> => {
   const { host, id, definition } = process
-  if (host.closed || link?.parent.stopped !== undefined)
+  if (host.closed || (link !== undefined && !host.processes.has(link.parentId)))
     return Effect.fail(new AgentStopped({ id, reason: "shutdown" }))
   const holder = host.processes.get(id)
   if (holder !== undefined) return Effect.fail(new AlreadyStarted({ id, agent: holder.definition.name }))
+  const opens = declaresWork(definition)
+  process.active = opens
   host.processes.set(id, process)
-  if (link !== undefined) join(process, link)
+
   for (const observer of host.observers) observer.started?.(process)
-  tellStarted(process)
-  if (!declaresWork(definition)) return Effect.succeed(process)
-  process.active = true
+  if (link !== undefined) join(process, link)
+  if (!opens) return Effect.succeed(process)
   // In a fiber of its own, so that interrupting the caller cannot leave the agent half started.
   const opening = Effect.onExit(open(process), (exit) =>
     Effect.sync(() => (Exit.isFailure(exit) ? host.halt(process, "crashed") : resume(process))),
@@ -113,13 +113,16 @@ const tearDown = Effect.fnUntraced(function* (
 })
 
 /** Stops an agent and frees its id before it returns. Its finalizers run in `process.teardown`. */
-export const halt = (process: Process, reason: string): void => {
+export const halt = (
+  process: Process,
+  reason: string,
+  sever: (process: Process, reason: string) => ReadonlyArray<Process>,
+): void => {
   if (process.stopped !== undefined) return
   const { host } = process
   process.stopped = reason
   host.processes.delete(process.id)
-  leave(process, reason)
-  const children = bereave(process, reason)
+  const children = sever(process, reason)
   for (const child of children) host.halt(child, "parent_stopped")
   for (const observer of host.observers) observer.stopped?.(process)
   if ((process.incarnation ?? process.scope ?? process.outboxes ?? children[0]) !== undefined) {
@@ -129,7 +132,7 @@ export const halt = (process: Process, reason: string): void => {
     process.fiber?.interruptUnsafe()
   }
   // Callers go last, since they run at once and must find the agent gone.
-  process.current?.turn?.reply()
+  process.current?.turn?.cutShort()
   const dropped = turnAway(process)
   if (dropped > 0) {
     Effect.runForkWith(process.services)(

@@ -104,9 +104,9 @@ const answerEarly = (
   result: Effect.Effect<unknown, unknown>,
 ): Effect.Effect<void, Refusal> =>
   Effect.suspend(() => {
-    const { reply, signal, services, span } = envelope
+    const { reply, signal, services, span, settles, claim } = envelope
     const turn = Deferred.makeUnsafe<Process["agent"], unknown>()
-    const queued = Object.assign(new Envelope(signal, turn), { services, span, heard: false })
+    const queued = Object.assign(new Envelope(signal, turn), { services, span, settles, claim, heard: false })
     const idle = process.current === undefined && process.queueLength === 0 && process.restarting === undefined
     if (reply !== undefined) {
       const answer = Effect.gen(function* () {
@@ -122,13 +122,14 @@ const answerEarly = (
     )
   })
 
-const arrive = Effect.fnUntraced(function* (
+/** Shows an envelope to the plugins that watch arrivals. Gives the result of one that has acted on it. */
+export const greet = Effect.fnUntraced(function* (
   process: Process,
   envelope: Envelope,
-  entry: Entry,
-  now: boolean,
-): Effect.fn.Return<void, Refusal> {
+): Effect.fn.Return<Effect.Effect<unknown, unknown> | undefined> {
   let result: Effect.Effect<unknown, unknown> | undefined
+  envelope.signal = process.host.screen(envelope.signal)
+
   for (const attachment of process.attachments ?? []) {
     const arrival =
       attachment.arrive && (yield* Effect.provideContext(attachment.arrive(envelope.signal), process.services))
@@ -136,8 +137,13 @@ const arrive = Effect.fnUntraced(function* (
     envelope.services = Context.merge(envelope.services ?? Context.empty(), arrival.services)
     result ??= arrival.result
   }
-  yield* result === undefined ? enqueue(process, envelope, entry, now) : answerEarly(process, envelope, result)
+  return result
 })
+
+const arrive = (process: Process, envelope: Envelope, entry: Entry, now: boolean): Effect.Effect<void, Refusal> =>
+  Effect.flatMap(greet(process, envelope), (result) =>
+    result === undefined ? enqueue(process, envelope, entry, now) : answerEarly(process, envelope, result),
+  )
 
 /**
  * The one way into a mailbox. It acts at once, so call it from inside an Effect. With `now`, an idle agent takes the
@@ -172,9 +178,9 @@ export const turnAway = (process: Process): number => {
     taken !== undefined && Exit.isSuccess(taken);
     taken = Queue.takeUnsafe(process.mailbox)
   ) {
-    const { reply, quiet, claim } = taken.value
+    const { reply, quiet, claim, settles, preset } = taken.value
     if (reply !== undefined) Deferred.doneUnsafe(reply, Exit.fail((error ??= stoppedError(process))))
-    else if (!quiet && claim === undefined) casts++
+    else if (!quiet && (claim ?? settles ?? preset) === undefined) casts++
   }
   return casts
 }

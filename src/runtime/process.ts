@@ -15,16 +15,19 @@ import type * as Agent from "../agent/Agent.ts"
 import type { Attachment } from "../agent/attachment.ts"
 import type { Directive } from "../agent/Directive.ts"
 import type { OnParentDeath, ServerOptions } from "../agent/supervisionTypes.ts"
+import type { Origin } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import type * as AgentServer from "./AgentServer.ts"
 import type * as Debug from "./Debug.ts"
-import type { CastError, StartError } from "./errors.ts"
+import type { CastError, StartError, Unavailable } from "./errors.ts"
+import type { Lanes } from "./lanes.ts"
+import type { Ledger, Settlement } from "./ledger.ts"
 import { type Pacer, pacerFor } from "./pacer.ts"
 import type { Settings } from "./settings.ts"
 
 /** A signal in a mailbox. */
 export class Envelope {
-  readonly signal: Signal
+  signal: Signal
   /** Completed when the turn ends. */
   readonly reply: Deferred.Deferred<Agent.Agent, unknown> | undefined
   /** Whether a caller waits to hear of a failure. One that nobody hears of is logged. */
@@ -42,14 +45,23 @@ export class Envelope {
   /** Set once the turn has committed or failed, so that a stop after that point cannot change the answer. */
   outcome: Exit.Exit<Agent.Agent, unknown> | undefined = undefined
 
+  /** Directives to commit and carry out in place of routing the signal. */
+  preset: ReadonlyArray<Directive<unknown>> | undefined = undefined
+  /** The stored work that its turn finishes. */
+  settles: Settlement | undefined = undefined
   /** Set when its turn begins. A stop ends the turn early through it. */
-  turn: { readonly reply: () => void } | undefined = undefined
+  turn: { readonly cutShort: () => void } | undefined = undefined
 
   constructor(signal: Signal, reply?: Deferred.Deferred<Agent.Agent, unknown>) {
     this.signal = signal
     this.reply = reply
     this.heard = reply !== undefined
   }
+}
+
+/** The turn that directives came from. */
+export interface Source extends Origin {
+  readonly borrowed: Context.Context<never> | undefined
 }
 
 /** A finished turn. */
@@ -92,12 +104,20 @@ export interface Host {
   /** Stops the agent and frees its id, at once. Its finalizers then run by themselves. */
   halt(process: Process, reason: string): void
   /** Hands an emitted signal to the agent with this id, without waiting. */
-  deliver(id: string, signal: Signal): Effect.Effect<void, CastError>
+  deliver(from: Process, id: string, signal: Signal): Effect.Effect<void, CastError>
+  /** Sends a lifecycle signal to the agent with this id, if there is one. */
+  tell(from: Process, id: string, signal: Signal): void
+  /** Waits, with no timeout, until the agent with this id has completed. */
+  completion(id: string): Effect.Effect<AgentServer.Completion, Unavailable>
+  /** The signal as plugins that watch arrivals should see it. */
+  screen(signal: Signal): Signal
+  /** Storage's part in each turn, if agents are stored. */
+  readonly ledger: Ledger | undefined
 }
 
 /** A child's tie to its parent. */
 export interface Link {
-  readonly parent: Process
+  readonly parentId: string
   readonly tag: string
   readonly onParentDeath: OnParentDeath
 }
@@ -106,12 +126,6 @@ export interface Link {
 export interface Job {
   fiber: Fiber.Fiber<unknown, unknown> | undefined
   cancelled: boolean
-}
-
-/** Signals on their way to one adapter's destination. */
-export interface Outbox {
-  readonly pending: Queue.Queue<Effect.Effect<void>>
-  fiber: Fiber.Fiber<unknown, unknown> | undefined
 }
 
 /** The agent that a fiber works for. */
@@ -142,7 +156,8 @@ export class Process {
   readonly host: Host
   readonly definition: Agent.Any
   readonly id: string
-  readonly settings: Settings
+  settings: Settings
+
   /** The services of whoever started it. */
   readonly services: Context.Context<never>
   readonly ref: Ref.Ref<Agent.Agent>
@@ -166,11 +181,12 @@ export class Process {
   debug: boolean
   events: Array<Debug.Event> | undefined = undefined
   link: Link | undefined = undefined
-  children: Map<string, Process> | undefined = undefined
+  /** The id of each child, by its tag. */
+  children: Map<string, string> | undefined = undefined
   /** The last state of children that have stopped. */
   finished: Map<string, Agent.Agent> | undefined = undefined
   jobs: Map<string, Job> | undefined = undefined
-  outboxes: Map<string, Outbox> | undefined = undefined
+  outboxes: Lanes | undefined = undefined
   attachments: ReadonlyArray<Attachment & { readonly stateKey: string }> | undefined = undefined
   listeners: Set<() => void> | undefined = undefined
   /** The agents that it cannot go on without. */

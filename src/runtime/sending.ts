@@ -1,4 +1,3 @@
-import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
@@ -8,12 +7,12 @@ import type { Agent } from "../agent/Agent.ts"
 import { descend } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { type CastError, WouldDeadlock } from "./errors.ts"
+import { withinGrace } from "./grace.ts"
 import { admit, isOpen, stoppedError } from "./mailbox.ts"
 import { Envelope, Owner, type Process } from "./process.ts"
-import { defaults } from "./settings.ts"
 
 /** The agent that cannot go on while this fiber waits: one in a turn, or one that is running its finalizers. */
-const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefined => {
+export const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefined => {
   const owner = fiber.getRef(Owner)
   if (owner === undefined) return undefined
   const { process } = owner
@@ -41,15 +40,6 @@ export const awaitTeardown = (process: Process): Effect.Effect<void> =>
     const ended = Effect.callback<void>((resume) => Effect.sync(teardown.addObserver(() => resume(Effect.void))))
     return held === undefined ? ended : whileAwaiting(held, process, ended)
   })
-
-/** Gives up after the grace that a stopping agent has. It is real time, so that a test's clock cannot hang a shutdown. */
-export const withinGrace = <A, E, B, E2>(
-  effect: Effect.Effect<A, E>,
-  orElse: Effect.Effect<B, E2>,
-): Effect.Effect<A | B, E | E2> => {
-  const expiry = Effect.provideService(Effect.sleep(defaults.stopGraceMs), Clock.Clock, Clock.Clock.defaultValue())
-  return Effect.raceFirst(effect, Effect.andThen(expiry, orElse))
-}
 
 const address = (
   signal: Signal,

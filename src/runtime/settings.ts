@@ -1,6 +1,7 @@
 import type * as Duration from "effect/Duration"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
 import { millisOf } from "../agent/duration.ts"
 import { InvalidConfig } from "../agent/errors.ts"
 import type { State } from "../agent/state.ts"
@@ -21,6 +22,17 @@ export const defaults = {
   /** How long, in real time, a stopping agent waits for others: for deliveries, and for its finalizers' calls. */
   stopGraceMs: 5000,
   restart: { backoff: "100 millis", maxBackoff: "10 seconds", maxRestarts: 5, within: "1 minute" },
+  durable: {
+    hibernateAfter: "5 minutes",
+    maxResident: 10_000,
+    dedupeWindow: "24 hours",
+    journalRetention: "7 days",
+    /** How often storage is asked for sleeping agents with work coming up, and is pruned. */
+    pollMs: 60_000,
+    /** The first and the longest wait before work that storage or the network refused is tried again. */
+    retryMs: 100,
+    maxRetryMs: 5000,
+  },
 } as const
 
 export interface RestartSettings {
@@ -37,6 +49,16 @@ export interface Settings {
   readonly whenFull: "wait" | "fail"
   readonly errorPolicy: ErrorPolicy<unknown>
   readonly restart: RestartSettings | undefined
+}
+
+/** Runs checks that throw `InvalidConfig`. */
+export const configured = <A>(check: () => A): Result.Result<A, InvalidConfig> => {
+  try {
+    return Result.succeed(check())
+  } catch (error) {
+    if (error instanceof InvalidConfig) return Result.fail(error)
+    throw error
+  }
 }
 
 const refusal = (of: string, field: string, expected: string, value: unknown): InvalidConfig =>

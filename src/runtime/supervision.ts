@@ -7,9 +7,9 @@ import type { Restart, Sensor } from "../agent/supervisionTypes.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { report } from "./errorPolicy.ts"
 import { WorkerCrashed } from "./errors.ts"
-import { tellExit, tellStarted } from "./family.ts"
+import { childExit, childStarted } from "./lifecycleSignals.ts"
 import { admit } from "./mailbox.ts"
-import { Envelope, type Process } from "./process.ts"
+import { Envelope, type Link, type Process } from "./process.ts"
 import { isRecording, recordRestart } from "./recorder.ts"
 import { restartSettings, type RestartSettings } from "./settings.ts"
 import { metersOf } from "./telemetry.ts"
@@ -100,6 +100,10 @@ export const startWorkers = (process: Process): void => {
   }
 }
 
+const tellParent = (child: Process, signal: (link: Link) => Signal): void => {
+  if (child.link !== undefined) child.host.tell(child, child.link.parentId, signal(child.link))
+}
+
 /** Restarts an agent whose turn crashed. Its state, mailbox, timers, tasks, sensors and children stay as they are. */
 export const restartAgent = Effect.fnUntraced(function* (
   process: Process,
@@ -108,7 +112,7 @@ export const restartAgent = Effect.fnUntraced(function* (
 ): Effect.fn.Return<void> {
   const delayMs = yield* bookRestart(process, "it", settings, (process.restarts ??= []))
   if (delayMs === undefined) return yield* reply()
-  tellExit(process, "crashed", true)
+  tellParent(process, (link) => childExit(process, link, "crashed", true))
   process.restarting = "closing"
   yield* reply()
   yield* Effect.catchCause(Scope.close(process.incarnate().scope, Exit.void), (cause) =>
@@ -119,5 +123,5 @@ export const restartAgent = Effect.fnUntraced(function* (
   yield* Effect.sleep(delayMs)
   process.restarting = undefined
   startWorkers(process)
-  tellStarted(process)
+  tellParent(process, (link) => childStarted(process, link))
 })

@@ -15,6 +15,7 @@ import { noDirectives } from "../agent/program.ts"
 import { spanOf } from "../signal/lineage.ts"
 import { report } from "./errorPolicy.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
+import { isLifecycle } from "./lifecycleSignals.ts"
 import { mirror, resume, stoppedError } from "./mailbox.ts"
 import { type Envelope, Owner, type Process } from "./process.ts"
 import { isRecording, recordTurn } from "./recorder.ts"
@@ -24,15 +25,21 @@ import { metersOf, observeAction, spanned } from "./telemetry.ts"
 /** How many turns in a row an agent takes while others wait. */
 const quantum = 64
 
+const mirrored = (process: Process, agent: Agent): Effect.Effect<Agent> =>
+  process.attachments === undefined ? Effect.succeed(agent) : Effect.map(mirror(process), (update) => update(agent))
+
 /** One turn: route, `cmd`, commit, run the directives in order, reply. */
 class Turn {
   readonly process: Process
   readonly envelope: Envelope
-  readonly before: Agent
+  before: Agent
   readonly startedAt = performance.now()
   readonly actions: Array<string> = []
   directives: Step[1] = noDirectives
   span: Tracer.AnySpan | undefined = undefined
+
+  /** While storage has the commit, only storage can say how the turn ends. */
+  committing = false
 
   constructor(process: Process, envelope: Envelope) {
     this.process = process
@@ -70,12 +77,21 @@ class Turn {
 
   private steps(): Effect.Effect<void, unknown> {
     const { process, envelope } = this
-    const { signal } = envelope
+    const { ledger } = process.host
+    if (ledger === undefined) return this.route()
+    return Effect.flatMap(ledger.begin(process, envelope), (fresh) => (fresh ? this.route() : this.pass()))
+  }
+
+  private route(): Effect.Effect<void, unknown> {
+    const { process, envelope } = this
+    const { signal, preset } = envelope
+    const before = (this.before = process.agent)
+    if (preset !== undefined) return preset.length === 0 ? this.pass() : this.commit([before, preset])
     const around = (action: Action.Any, run: () => Effect.Effect<Step, unknown>) => {
       this.actions.push(action.name)
       return observeAction(process, action.name, run)
     }
-    const handled = process.definition.engine.handle(this.before, signal, {
+    const handled = process.definition.engine.handle(before, signal, {
       signal,
       values: process.settings.values,
       around,
@@ -85,26 +101,61 @@ class Turn {
 
   private unrouted(): Effect.Effect<void, unknown> {
     const { signal, quiet, unrouted } = this.envelope
-    if (quiet || signal.type.startsWith("jido.agent.")) {
-      this.envelope.outcome = Exit.succeed(this.process.agent)
-      return Effect.void
-    }
+    if (quiet || isLifecycle(signal.type)) return this.pass()
     return Effect.fail(unrouted ?? new NoRoute({ agent: this.before.name, type: signal.type }))
   }
 
-  private commit([next, directives]: Step): Effect.Effect<void, unknown> {
+  /** Ends the turn well, with no change. */
+  private pass(): Effect.Effect<void> {
     const { process, envelope } = this
-    const source = directives.length === 0 ? undefined : sourceOf(process, envelope, this.span)
-    if (source !== undefined) this.directives = stamp(directives, source)
-    const mirrored =
-      process.attachments === undefined ? Effect.succeed(next) : Effect.map(mirror(process), (update) => update(next))
-    return Effect.flatMapEager(mirrored, (agent) => {
-      // An action that cannot be interrupted may finish after the stop, when its caller has been told that it did not.
-      if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
+    envelope.outcome = Exit.succeed(process.agent)
+    return process.host.ledger?.pass(process, envelope) ?? Effect.void
+  }
+
+  private commit([next, returned]: Step): Effect.Effect<void, unknown> {
+    const { process, envelope } = this
+    const { ledger } = process.host
+    const source = sourceOf(process, envelope, this.span)
+    const directives = returned.length === 0 ? returned : stamp(returned, source)
+    const adopt = (agent: Agent): void => {
       process.agent = agent
       envelope.outcome = Exit.succeed(agent)
-      return source === undefined ? Effect.void : interpret(process, this.directives, source)
+      this.directives = directives
+    }
+    return Effect.flatMapEager(mirrored(process, next), (agent) => {
+      // An action that cannot be interrupted may finish after the stop, when its caller has been told that it did not.
+      if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
+      if (ledger !== undefined)
+        return Effect.flatten(this.store(ledger.commit(process, envelope, agent, directives, source), agent, adopt))
+      adopt(agent)
+      return directives.length === 0 ? Effect.void : interpret(process, directives, source)
     })
+  }
+
+  private store<A>(
+    commit: Effect.Effect<A, unknown>,
+    agent: Agent,
+    adopt: (agent: Agent) => void,
+  ): Effect.Effect<A, unknown> {
+    const { process, envelope } = this
+    return Effect.suspend(() => {
+      this.committing = true
+      return commit
+    }).pipe(
+      // The world may have moved on during the write.
+      Effect.tap(() => Effect.map(mirrored(process, agent), adopt)),
+      Effect.onExit((exit) => {
+        this.committing = false
+        if (Exit.isFailure(exit)) envelope.outcome = Exit.fail(fromCause("commit", exit.cause))
+        return process.stopped === undefined ? Effect.void : this.reply()
+      }),
+      Effect.uninterruptible,
+    )
+  }
+
+  /** Answers the caller now, because the agent has stopped. */
+  cutShort(): void {
+    if (!this.committing) this.reply()
   }
 
   private fail(cause: Cause.Cause<unknown>): Effect.Effect<void> {
@@ -114,12 +165,14 @@ class Turn {
     if (process.stopped !== undefined) return this.reply()
     const restart = error instanceof ActionCrashed ? process.settings.restart : undefined
     // The policy goes first, so that a caller finds its decision already made.
-    return Effect.flatMap(report(process, { during: "turn", error, signal: envelope.signal }, envelope.heard), () =>
-      restart === undefined ? this.reply() : restartAgent(process, restart, () => this.reply()),
+    const passed = process.host.ledger?.pass(process, envelope) ?? Effect.void
+    return Effect.flatMap(
+      Effect.andThen(passed, report(process, { during: "turn", error, signal: envelope.signal }, envelope.heard)),
+      () => (restart === undefined ? this.reply() : restartAgent(process, restart, () => this.reply())),
     )
   }
 
-  reply(): Effect.Effect<void> {
+  private reply(): Effect.Effect<void> {
     const { process, envelope, before, actions, directives } = this
     if (process.current !== envelope) return Effect.void
     const outcome = envelope.outcome ?? Exit.fail(stoppedError(process))

@@ -10,6 +10,9 @@ const randomPrefix = (): string =>
 /** An id that no other process makes: 80 random bits for this process, and a counter. */
 export const nextId = (): string => (prefix ??= randomPrefix()) + ++count
 
+/** Whether this process made the id. */
+export const isOwnId = (id: string): boolean => prefix !== undefined && id.startsWith(prefix)
+
 let lastMillis = Number.NaN
 let lastText = ""
 

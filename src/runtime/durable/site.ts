@@ -1,0 +1,46 @@
+import type * as Clock from "effect/Clock"
+import type * as Context from "effect/Context"
+import type * as Effect from "effect/Effect"
+import type { AnyAdapter } from "../../agent/destination.ts"
+import type { Signal } from "../../signal/Signal.ts"
+import type * as AgentServer from "../AgentServer.ts"
+import type { CastError, StartError, Unavailable } from "../errors.ts"
+import type { Host, Process, StartOptions } from "../process.ts"
+import type { Refusal } from "../refusal.ts"
+import type * as Storage from "../Storage.ts"
+import type { Catalogue } from "./catalogue.ts"
+import type { DurableSettings } from "./options.ts"
+import type { Letter, Request } from "./orders.ts"
+
+/** How agents are reached by id. In one process that is here; in a cluster it is wherever they live. */
+export interface Peers {
+  /** Succeeds once the mailbox has the signal, with an Effect that ends as its turn does. It does not wait for room. */
+  readonly deliver: (id: string, signal: Signal) => Effect.Effect<Effect.Effect<unknown, unknown>, CastError>
+  /** Gives whether there was an agent for the request to act on. */
+  readonly request: (id: string, request: Request) => Effect.Effect<boolean, StartError | Refusal>
+  readonly server: (id: string, name: string) => AgentServer.Any
+}
+
+/** What the parts of one durable instance share. */
+export interface Site {
+  readonly host: Host
+  readonly storage: Storage.Service
+  readonly settings: DurableSettings
+  readonly catalogue: Catalogue
+  /** The services of the Layer, which every agent runs with. */
+  readonly services: Context.Context<never>
+  readonly clock: Clock.Clock
+  /** Names this run of the instance. */
+  readonly run: string
+  readonly startedAt: number
+  /** Options that cannot be stored, for the agents that were started with some in this run. */
+  readonly kept: Map<string, StartOptions>
+  readonly peers: Peers
+  /** Sends a letter in the background. With a key it is stored work, which is removed once it has arrived. */
+  readonly send: (from: string, letter: Letter, key?: string, adapter?: AnyAdapter) => void
+  /** Runs `f` on an agent of this process, which is woken for it and stays awake meanwhile. */
+  readonly use: <A, E, R>(
+    id: string,
+    f: (process: Process) => Effect.Effect<A, E, R>,
+  ) => Effect.Effect<A, E | Unavailable, R>
+}
