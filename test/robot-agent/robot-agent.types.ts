@@ -13,7 +13,7 @@ import {
 } from "effect-jido/robot"
 import { expectTypeOf } from "vitest"
 import { Arm, ArmActions, Doze, type Jammed, Operator, type world } from "./rig.ts"
-import { main } from "./sample.ts"
+import type { main } from "./sample.ts"
 
 type Tag<E> = E extends { readonly _tag: infer T } ? T : never
 type Own<X extends Effect.Effect<unknown, unknown, unknown>> = Exclude<Effect.Error<X>, CallError>

@@ -1,4 +1,5 @@
 // The first program that a user writes. Only its imports and exports are added.
+/* oxlint-disable no-unused-vars */
 import { Effect, Layer, Schema } from "effect"
 import { Agent, Jido, Signal } from "effect-jido"
 import { Command, Robot, RobotPlugin, Simulation, So101 } from "effect-jido/robot"

@@ -1,0 +1,51 @@
+import * as Command from "effect/cli/Command"
+import * as Flag from "effect/cli/Flag"
+import * as Effect from "effect/Effect"
+import { DemoFailed, withDemo } from "./demo/setup.ts"
+import { tell } from "./demo/story.ts"
+
+const readModel = (path: string) =>
+  Effect.flatMap(
+    Effect.promise(() => import("./urdf.ts")),
+    ({ readUrdf }) => readUrdf(path),
+  )
+
+const connectArm = (port: string) =>
+  Effect.flatMap(
+    Effect.promise(() => import("./demo/hardware.ts")),
+    ({ confirmedArm }) => confirmedArm(port),
+  )
+
+/** `effect-jido demo [--urdf FILE | --port PATH]`. */
+export const demo = Command.make(
+  "demo",
+  {
+    urdf: Flag.String("urdf").pipe(
+      Flag.withMetavar("FILE"),
+      Flag.withDescription("Simulate the robot in this URDF file, in place of the SO-101"),
+      Flag.withDefault(undefined),
+    ),
+    port: Flag.String("port").pipe(
+      Flag.withMetavar("PATH"),
+      Flag.withDescription("Drive the real SO-101 on this serial port, slowly. Asks first"),
+      Flag.withDefault(undefined),
+    ),
+  },
+  Effect.fnUntraced(function* ({ urdf, port }) {
+    if (urdf !== undefined && port !== undefined) {
+      return yield* new DemoFailed({
+        message: "--urdf is for the simulator and --port is for an SO-101. Give only one.",
+      })
+    }
+    const model = urdf === undefined ? undefined : yield* readModel(urdf)
+    const hardware = port === undefined ? undefined : yield* connectArm(port)
+    yield* withDemo({ model, hardware }, tell)
+  }),
+).pipe(
+  Command.withDescription("Watch an agent arm a robot, move it, meet a fault and recover"),
+  Command.withExamples([
+    { command: "effect-jido demo", description: "Drive a simulated SO-101 arm" },
+    { command: "effect-jido demo --urdf panda.urdf", description: "Drive your own robot in the simulator" },
+    { command: "effect-jido demo --port /dev/ttyACM0", description: "Drive a real SO-101" },
+  ]),
+)
