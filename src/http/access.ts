@@ -72,11 +72,11 @@ export const isLoopback = (name: string): boolean => {
 const hostnameOf = (host: string): string | undefined =>
   /^[\w.:[\]-]+$/.test(host) ? parseUrl(`http://${host}`)?.hostname.replace(/\.$/, "") : undefined
 
-/** Its time depends on the length of `given` alone, so it tells nothing of the token. */
-const isSameToken = (given: string, token: string): boolean => {
-  let difference = given.length ^ token.length
+/** Its time depends on the length of `given` alone, so it tells nothing of the secret. */
+export const isSameSecret = (given: string, secret: string): boolean => {
+  let difference = given.length ^ secret.length
   for (let index = 0; index < given.length; index++) {
-    difference |= given.charCodeAt(index) ^ token.charCodeAt(index % token.length)
+    difference |= given.charCodeAt(index) ^ secret.charCodeAt(index % secret.length)
   }
   return difference === 0
 }
@@ -84,7 +84,7 @@ const isSameToken = (given: string, token: string): boolean => {
 const checkToken = (token: Redacted.Redacted | undefined, authorization = ""): Unauthorized | undefined => {
   if (token === undefined) return undefined
   const given = /^bearer +(\S+)$/i.exec(authorization)?.[1]
-  if (given !== undefined && isSameToken(given, Redacted.value(token))) return undefined
+  if (given !== undefined && isSameSecret(given, Redacted.value(token))) return undefined
   const problem = given === undefined ? "The request has no bearer token" : "The bearer token is wrong"
   return new Unauthorized({ message: `${problem}. Send the server's as "Authorization: Bearer TOKEN".` })
 }

@@ -127,12 +127,18 @@ export const fromJson: Convert = (ast, json) => {
   if (ast._tag === "Union") return fromJson(ast.types.find((type) => resembles(type, json)) ?? SchemaAST.unknown, json)
   const container = ast._tag === "Declaration" ? containerOf(ast) : null
   if (container === null) return mapMembers(ast, json, fromJson)
+  // A class checks nothing as it is built from its fields, so it must not be given another's.
+  if (!resembles(ast, json) || lacksKey(container.to, json)) return json
   const opened = fromJson(container.to, json)
   return Option.getOrElse(
     attempt(() => container.close(opened)),
     () => opened,
   )
 }
+
+const lacksKey = (ast: AST, json: unknown): boolean =>
+  ast._tag === "Objects" &&
+  ast.propertySignatures.some(({ name, type }) => !SchemaAST.isOptional(type) && !Object.hasOwn(Object(json), name))
 
 /** Whether JSON that does not decode was meant for this member of a union, going by its kind and its literals. */
 const resembles = (ast: AST, json: unknown): boolean => {

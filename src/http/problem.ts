@@ -47,10 +47,15 @@ const ownErrors: ReadonlyArray<SchemaAST.AST> = [
 const alternatives = (ast: SchemaAST.AST): ReadonlyArray<SchemaAST.AST> =>
   ast._tag === "Union" && ast.encoding === undefined ? ast.types.flatMap(alternatives) : [ast]
 
-const errorsOf = (actions: ReadonlyArray<Action.Any>): ReadonlyArray<SchemaAST.AST> => [
-  ...ownErrors,
-  ...actions.flatMap(({ error }) => (error === undefined ? [] : alternatives(error.ast))),
-]
+/** An action's class may share its tag with one of ours. A looser Schema goes last, since it may take any error. */
+const errorsOf = (actions: ReadonlyArray<Action.Any>): ReadonlyArray<SchemaAST.AST> => {
+  const declared = actions.flatMap(({ error }) => (error === undefined ? [] : alternatives(error.ast)))
+  return [
+    ...declared.filter(SchemaAST.isDeclaration),
+    ...ownErrors,
+    ...declared.filter((ast) => ast._tag !== "Declaration"),
+  ]
+}
 
 // By tag, so that the robot's errors have a place here without this folder knowing their classes.
 const tagsByStatus: ReadonlyArray<readonly [number, string]> = [

@@ -1,0 +1,73 @@
+import * as Effect from "effect/Effect"
+import * as Base64 from "effect/encoding/Base64"
+import * as Headers from "effect/http/Headers"
+import { describeError } from "../agent/errors.ts"
+import { InvalidSignal } from "../signal/errors.ts"
+import type { Signal } from "../signal/Signal.ts"
+import { decodeMessage, encodeBatch, encodeOne, type Message, type Mode } from "./binding.ts"
+import { defaultLimits } from "./body.ts"
+import { type InvalidRequest, MissingPackage, type TooLarge } from "./errors.ts"
+import { fromEvent, outgoing } from "./format.ts"
+import { bytesOf } from "./json.ts"
+
+export type { Message, Mode }
+
+// oxlint-disable-next-line typescript/ban-ts-comment
+/** The `CloudEvent` of the package `cloudevents`.
+ * @ts-ignore The package is optional, and these declarations must compile without it. */
+export type SdkEvent = import("cloudevents").CloudEvent<unknown>
+
+/** A signal as the headers and body of an HTTP message. The default mode is `structured`. */
+export const toHttp = (signal: Signal, mode: Mode = "structured"): Effect.Effect<Message, InvalidSignal> =>
+  encodeOne(signal, mode)
+
+/** Signals as one HTTP message in batch mode. */
+export const toHttpBatch = (signals: ReadonlyArray<Signal>): Effect.Effect<Message, InvalidSignal> =>
+  encodeBatch(signals)
+
+/** The signals in an HTTP message of any mode, within the default limits of depth and batch length. */
+export const fromHttp = (message: {
+  readonly headers: Headers.Input
+  readonly body?: Uint8Array | string | undefined
+}): Effect.Effect<ReadonlyArray<Signal>, InvalidSignal | InvalidRequest | TooLarge> =>
+  Effect.suspend(() => {
+    const body = message.body instanceof Uint8Array ? bytesOf(message.body) : new TextEncoder().encode(message.body)
+    const contents = decodeMessage(Headers.fromInput(message.headers), body, defaultLimits)
+    return Effect.flatMap(contents, ({ events }) => Effect.all(events))
+  })
+
+const loadSdk = Effect.tryPromise({
+  try: () => import("cloudevents/dist/event/cloudevent.js"),
+  catch: (cause) => new MissingPackage({ package: "cloudevents", cause }),
+})
+
+/** A signal as the SDK's `CloudEvent`. The SDK gives the present time to one that has none. */
+export const toSdk = (signal: Signal): Effect.Effect<SdkEvent, InvalidSignal | MissingPackage> =>
+  Effect.flatMap(Effect.all([loadSdk, outgoing(signal)]), ([{ CloudEvent }, event]) =>
+    Effect.try({
+      try: () => new CloudEvent<unknown>(event),
+      catch: (error) => {
+        const attribute = String(Object(error).errors?.[0]?.instancePath ?? "/type").slice(1)
+        return new InvalidSignal({ attribute, problem: `the SDK refuses it (${describeError(error).split("\n")[0]})` })
+      },
+    }),
+  )
+
+/** The SDK's parser makes a Uint32Array with one byte in each element. */
+const sdkBytes = (view: ArrayBufferView): Uint8Array =>
+  view instanceof Uint32Array ? Uint8Array.from(view) : bytesOf(view)
+
+const sdkAttribute = (value: unknown): unknown => {
+  if (value instanceof Date) return value.toJSON() ?? Number.NaN
+  return ArrayBuffer.isView(value) ? Base64.encode(sdkBytes(value)) : value
+}
+
+/** The SDK's `CloudEvent` as a signal. Binary data becomes a Uint8Array, and a Date or bytes in an extension, text. */
+export const fromSdk = (event: object): Effect.Effect<Signal, InvalidSignal> =>
+  Effect.suspend(() => {
+    const { data, data_base64, ...attributes }: Record<string, unknown> = { ...event }
+    return fromEvent({
+      ...Object.fromEntries(Object.entries(attributes).map(([name, value]) => [name, sdkAttribute(value)])),
+      ...(ArrayBuffer.isView(data) ? { data: sdkBytes(data) } : data === undefined ? { data_base64 } : { data }),
+    })
+  })

@@ -1,0 +1,98 @@
+// The endpoints, from which the router and the OpenAPI document are both made.
+import * as HttpApi from "effect/http-api/HttpApi"
+import * as HttpApiEndpoint from "effect/http-api/HttpApiEndpoint"
+import * as HttpApiGroup from "effect/http-api/HttpApiGroup"
+import * as HttpApiSchema from "effect/http-api/HttpApiSchema"
+import * as OpenApi from "effect/http-api/OpenApi"
+import * as ProblemDetails from "effect/http/ProblemDetails"
+import * as Schema from "effect/Schema"
+import { batchType, structuredType } from "./binding.ts"
+import { Problem } from "./problem.ts"
+
+const { String: Text, optionalKey } = Schema
+
+export const Listed = Schema.Struct({ id: Text, name: Text }).annotate({ identifier: "JidoAgentSummary" })
+
+export const WireAgent = Schema.Struct({
+  ...Listed.fields,
+  state: Schema.Record(Text, Schema.Unknown),
+  result: optionalKey(Schema.Unknown),
+}).annotate({ identifier: "JidoAgent" })
+
+/** What became of one event of a batch. */
+export const Outcome = Schema.Struct({
+  status: Schema.Int,
+  agent: optionalKey(WireAgent),
+  problem: optionalKey(Problem),
+}).annotate({ identifier: "JidoOutcome" })
+
+const Event = Schema.StructWithRest(
+  Schema.Struct({
+    specversion: Schema.Literal("1.0"),
+    id: Text,
+    source: Text,
+    type: Text,
+    time: optionalKey(Text),
+    subject: optionalKey(Text),
+    datacontenttype: optionalKey(Text),
+    dataschema: optionalKey(Text),
+    data: optionalKey(Schema.Unknown),
+    data_base64: optionalKey(Text),
+  }),
+  [Schema.Record(Text, Schema.Unknown)],
+).annotate({ identifier: "CloudEvent" })
+
+const problems = (...statuses: ReadonlyArray<number>) =>
+  [401, 403, ...statuses].map((status) =>
+    Problem.pipe(HttpApiSchema.asJson({ contentType: ProblemDetails.contentType }), HttpApiSchema.status(status)),
+  )
+
+const about = (summary: string, description?: string) => OpenApi.annotations({ summary, description })
+
+const params = { id: Text }
+const binaryHeader = optionalKey(Text.annotate({ description: "Required in binary mode." }))
+
+const group = HttpApiGroup.make("jido").add(
+  HttpApiEndpoint.get("health", "/health", { success: Schema.Struct({ status: Schema.Literal("ok") }) }).annotateMerge(
+    about("Whether the server is up"),
+  ),
+  HttpApiEndpoint.get("openApi", "/openapi.json").annotate(OpenApi.Exclude, true),
+  HttpApiEndpoint.get("list", "/agents", { success: Schema.Array(Listed), error: problems() }).annotateMerge(
+    about("The open agents"),
+  ),
+  HttpApiEndpoint.get("get", "/agents/:id", { params, success: WireAgent, error: problems(404) }).annotateMerge(
+    about("An agent as last committed"),
+  ),
+  HttpApiEndpoint.get("changes", "/agents/:id/changes", {
+    params,
+    success: Text.pipe(HttpApiSchema.asText({ contentType: "text/event-stream" })),
+    error: problems(404),
+  }).annotateMerge(
+    about("An agent's changes", "An `agent` event now and after each commit, and at last `end` or `problem`."),
+  ),
+  HttpApiEndpoint.post("signal", "/agents/:id/signals", {
+    params,
+    headers: {
+      prefer: optionalKey(Text.annotate({ description: "`respond-async` answers before the turn." })),
+      "ce-specversion": binaryHeader,
+      "ce-id": binaryHeader,
+      "ce-source": binaryHeader,
+      "ce-type": binaryHeader,
+    },
+    payload: [
+      Event.pipe(HttpApiSchema.asJson({ contentType: structuredType })),
+      Schema.Array(Event).pipe(HttpApiSchema.asJson({ contentType: batchType })),
+      Schema.Unknown.annotate({ description: "The event's data in binary mode, in any media type." }),
+    ],
+    success: [
+      Schema.Union([WireAgent, Schema.Array(Outcome)]),
+      HttpApiSchema.Accepted,
+      Schema.Array(Outcome).pipe(HttpApiSchema.status(207)),
+    ],
+    error: problems(400, 404, 409, 410, 413, 415, 422, 429, 500, 502, 503, 504),
+  }).annotateMerge(about("Send CloudEvents to an agent", "In binary, structured or batch mode.")),
+)
+
+export const api = HttpApi.make("effect-jido")
+  .add(group)
+  .annotateMerge(OpenApi.annotations({ title: "Agents", version: "1" }))
