@@ -16,7 +16,7 @@ const connectArm = (port: string) =>
     ({ confirmedArm }) => confirmedArm(port),
   )
 
-/** `effect-jido demo [--urdf FILE | --port PATH]`. */
+/** `effect-jido demo [--urdf FILE | --port PATH] [--serve PORT]`. */
 export const demo = Command.make(
   "demo",
   {
@@ -30,14 +30,25 @@ export const demo = Command.make(
       Flag.withDescription("Drive the real SO-101 on this serial port, slowly. Asks first"),
       Flag.withDefault(undefined),
     ),
+    serve: Flag.Int("serve").pipe(
+      Flag.withMetavar("PORT"),
+      Flag.withDescription("Keep the simulated robot running behind HTTP on this port, with any token in JIDO_TOKEN"),
+      Flag.withDefault(undefined),
+    ),
   },
-  Effect.fnUntraced(function* ({ urdf, port }) {
+  Effect.fnUntraced(function* ({ urdf, port, serve }) {
     if (urdf !== undefined && port !== undefined) {
       return yield* new DemoFailed({
         message: "--urdf is for the simulator and --port is for an SO-101. Give only one.",
       })
     }
     const model = urdf === undefined ? undefined : yield* readModel(urdf)
+    if (serve !== undefined) {
+      if (port !== undefined)
+        return yield* new DemoFailed({ message: "--serve is for the simulator. Leave out --port." })
+      const http = yield* Effect.promise(() => import("./demo/serve.ts"))
+      return yield* withDemo({ model }, (running) => http.serve(running, serve))
+    }
     const hardware = port === undefined ? undefined : yield* connectArm(port)
     yield* withDemo({ model, hardware }, tell)
   }),
@@ -46,6 +57,7 @@ export const demo = Command.make(
   Command.withExamples([
     { command: "effect-jido demo", description: "Drive a simulated SO-101 arm" },
     { command: "effect-jido demo --urdf panda.urdf", description: "Drive your own robot in the simulator" },
+    { command: "effect-jido demo --serve 4000", description: "Drive the simulated arm yourself, over HTTP" },
     { command: "effect-jido demo --port /dev/ttyACM0", description: "Drive a real SO-101" },
   ]),
 )
