@@ -2,7 +2,7 @@ import * as Crons from "effect/Cron"
 import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
-import type * as Schema from "effect/Schema"
+import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Signal } from "../signal/Signal.ts"
 import type { Instruction } from "./Action.ts"
@@ -15,6 +15,7 @@ import { InvalidDirective } from "./errors.ts"
 import { requireName } from "./program.ts"
 import { type Argument, decodeNow, type EncodedOf, type Shape, toSchema, type TypeOf } from "./shape.ts"
 import type { OnParentDeath, Sensor, ServerOptions } from "./supervisionTypes.ts"
+import { withDefault } from "./withDefault.ts"
 
 export type { Services }
 
@@ -50,6 +51,8 @@ export const emit = <To extends Destination<unknown> = never>(
   options?: { readonly to?: To | ReadonlyArray<To> | undefined },
 ): NoInfer<Emit<Services<To>>> => {
   const to: Destination<unknown> | ReadonlyArray<Destination<unknown>> = options?.to ?? toSelf
+  if (!("_tag" in to) && to.length === 0)
+    throw new InvalidDirective({ directive: "Emit", field: "to", problem: "it is empty" })
   return { _tag: "Emit", signal, to: "_tag" in to ? [to] : to }
 }
 
@@ -85,7 +88,7 @@ export interface Cron {
 
 /**
  * Sends the agent a copy of the signal at each time that a cron expression of five or six fields names. The time zone
- * is UTC unless given. The default key is the signal's type and the expression, so a repeat makes no second job.
+ * is UTC unless given. The default key is the signal's type with both, so a repeat makes no second job.
  */
 export const cron = (
   expression: string,
@@ -98,7 +101,7 @@ export const cron = (
   const parsed = Crons.parse(expression, timeZone)
   if (Result.isFailure(parsed)) throw refuse(parsed.failure.message)
   if (Result.isFailure(Result.try(() => Crons.next(parsed.success, 0)))) throw refuse("that day never comes")
-  return { _tag: "Cron", expression, timeZone, signal, key: options?.key ?? `${signal.type} ${expression}` }
+  return { _tag: "Cron", expression, timeZone, signal, key: options?.key ?? `${signal.type} ${expression} ${timeZone}` }
 }
 
 /** Ends what has a key. */
@@ -148,6 +151,14 @@ export const spawn = <R = never>(
   options?: Keyed,
 ): NoInfer<Spawn<Exclude<R, Scope.Scope>>> => ({ _tag: "Spawn", effect, key: options?.key })
 
+const Tie = Schema.Struct({
+  tag: Schema.NonEmptyString,
+  onParentDeath: withDefault(Schema.Literals(["stop", "continue", "orphan"]), "stop"),
+})
+
+const tieOf = (directive: string, options: unknown): typeof Tie.Type =>
+  Result.getOrThrowWith(decodeNow(Tie, options), (problem) => new InvalidDirective({ directive, ...problem }))
+
 /** Starts a child agent. */
 export interface SpawnAgent<out R = never> extends Needs<R> {
   readonly _tag: "SpawnAgent"
@@ -163,8 +174,8 @@ export const spawnAgent = <D extends Agent.Any, R = never>(
   options: { readonly tag: string; readonly onParentDeath?: OnParentDeath | undefined } & ServerOptions<R> &
     StateOption<D["~types"]["initial"]>,
 ): NoInfer<SpawnAgent<D["~types"]["services"] | R>> => {
-  const { tag, onParentDeath = "stop", ...rest } = options
-  return { _tag: "SpawnAgent", definition, tag, onParentDeath, options: rest }
+  const { tag, onParentDeath, ...rest } = options
+  return { _tag: "SpawnAgent", definition, ...tieOf("SpawnAgent", { tag, onParentDeath }), options: rest }
 }
 
 /** Stops a child. */
@@ -193,7 +204,7 @@ export interface AdoptChild {
 export const adoptChild = (
   id: string,
   options: { readonly tag: string; readonly onParentDeath?: OnParentDeath | undefined },
-): AdoptChild => ({ _tag: "AdoptChild", id, tag: options.tag, onParentDeath: options.onParentDeath ?? "stop" })
+): AdoptChild => ({ _tag: "AdoptChild", id, ...tieOf("AdoptChild", options) })
 
 /** Starts a sensor. */
 export interface StartSensor<out R = never> extends Needs<R> {

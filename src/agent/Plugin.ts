@@ -77,7 +77,7 @@ type Hook<A> = Effect.Effect<A | void, unknown, unknown>
  * Defines a plugin. A config that does not fit throws `InvalidConfig`.
  *
  * @example
- * const Audit = Plugin.make("audit", { state: { seen: withDefault(Schema.Int, 0) }, routes: { "**": CountSignal } })
+ * const Audit = Plugin.make("audit", { state: { seen: withDefault(Schema.Int, 0) }, routes: { "order.**": CountSignal } })
  */
 export const make = <
   const Name extends string,

@@ -36,6 +36,8 @@ export interface Spec {
   readonly timeout?: Duration.Input | undefined
   readonly retry?: { readonly schedule: Schedule.Schedule<unknown>; readonly while?: (error: unknown) => boolean }
   readonly compensate?: (error: unknown, params: unknown, context: Context) => Effect.Effect<unknown, unknown>
+  /** Set if its params hold live things, so that a `Run` of it is never stored. */
+  readonly transient?: true
   /** Sees the undecoded params before anything else, and can refuse them. It is neither retried nor compensated. */
   readonly admit?: (input: unknown, context: Context) => Effect.Effect<unknown, unknown>
 }

@@ -10,5 +10,20 @@ export const isSecretKey = (key: string): boolean =>
       .toLowerCase(),
   )
 
+/** Whether there is a secret-looking key anywhere in the value. */
+export const holdsSecret = (value: unknown): boolean => {
+  const found = new Set([value])
+  for (const inner of found) {
+    if (typeof inner !== "object" || inner === null || ArrayBuffer.isView(inner)) continue
+    for (const [key, member] of inner instanceof Map || inner instanceof Set
+      ? inner.entries()
+      : Object.entries(inner)) {
+      if (!(inner instanceof Set) && typeof key === "string" && isSecretKey(key)) return true
+      found.add(member)
+    }
+  }
+  return false
+}
+
 /** What stands in place of a secret. It is also how Effect prints a `Redacted`. */
 export const hidden = "<redacted>"

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
-import { isSecretKey } from "./secrets.ts"
+import { holdsSecret, isSecretKey } from "./secrets.ts"
 
 /** A Schema that needs no services. */
 export type Codec = Schema.ConstraintCodec<unknown, unknown>
@@ -39,21 +39,23 @@ export interface Problem {
 const longestProblem = 300
 const formatIssues = SchemaIssue.makeFormatterStandardSchemaV1()
 
-const firstProblem = (issue: SchemaIssue.Issue): Problem & { readonly secret: boolean } => {
+const firstProblem = (issue: SchemaIssue.Issue): Problem & { readonly path: ReadonlyArray<string> } => {
   const [first] = formatIssues(issue).issues
   const path = (first?.path ?? []).map((key) => String(typeof key === "object" ? key.key : key))
   const text = first?.message === "Missing key" ? "it is missing" : (first?.message ?? "it is invalid")
   const problem = text.length > longestProblem ? `${text.slice(0, longestProblem)}…` : text
-  return { field: path.join("."), problem: problem.replace(/^Expected/, "expected"), secret: path.some(isSecretKey) }
+  return { field: path.join("."), problem: problem.replace(/^Expected/, "expected"), path }
 }
 
-/** Names the field and its value. The input is parsed again for that, so that good input does not pay for it. */
+/**
+ * Names the field and, unless it may hold a secret, its value. The input is parsed again for that, so that good input
+ * does not pay for it.
+ */
 const explain = (schema: Codec, input: unknown, issue: SchemaIssue.Issue): Problem => {
-  const plain = firstProblem(issue)
-  if (plain.secret) return { field: plain.field, problem: plain.problem }
+  const { path, ...plain } = firstProblem(issue)
+  if (path.some(isSecretKey) || holdsSecret(path.reduce((value, key) => Object(value)[key], input))) return plain
   const again = Effect.runSyncExit(Effect.flip(SchemaParser.decodeUnknownEffect(schema, { reportInput: true })(input)))
-  const { field, problem } = again._tag === "Success" ? firstProblem(again.value) : plain
-  return { field, problem }
+  return again._tag === "Success" ? { ...plain, problem: firstProblem(again.value).problem } : plain
 }
 
 /** A prepared decoder. It gives a finished Effect whenever the Schema is synchronous. */
@@ -67,7 +69,7 @@ export const decoder = <E>(
 }
 
 /** Decodes at once. */
-export const decodeNow = (schema: Codec, input: unknown): Result.Result<unknown, Problem> =>
+export const decodeNow = <A>(schema: Schema.ConstraintCodec<A, unknown>, input: unknown): Result.Result<A, Problem> =>
   Result.mapError(SchemaParser.decodeUnknownResult(schema)(input), (issue) => explain(schema, input, issue))
 
 /** A prepared check of a value that is already decoded. */

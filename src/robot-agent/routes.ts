@@ -21,6 +21,7 @@ const inBackground = {
 
 /** Waits for work that a turn started. If the agent stops, so does the work. */
 const AwaitWork = defineAction("bb_background", {
+  transient: true,
   params: { work: Schema.declare(Fiber.isFiber) },
   run: (params) => {
     // Only `detach` makes these params.

@@ -28,6 +28,8 @@ export interface Status {
   /** How many failures its error policy has had. */
   readonly failures: number
   readonly debug: boolean
+  /** Why it stopped, if it has. */
+  readonly stopped: string | null
   readonly parent: string | null
   readonly children: ReadonlyArray<{ readonly tag: string; readonly id: string }>
 }

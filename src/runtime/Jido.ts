@@ -13,6 +13,7 @@ import type { StartError, Unavailable } from "./errors.ts"
 import { MemoryHost } from "./host.ts"
 import { inMemory, type InstanceOptions, Jido, openHost, type PastTurn } from "./instance.ts"
 import type { StartOptions } from "./process.ts"
+import { checkLevel } from "./settings.ts"
 
 export { type DurableOptions, type InstanceOptions as Options, Jido, type PastTurn }
 
@@ -107,7 +108,7 @@ export const debug = (
 ): Effect.Effect<Debug.Level, never, Jido> =>
   Jido.useSync(({ host }) => {
     if (level === undefined) return host.debug.level
-    host.debug = { level, redact: level === "off" || options?.redact !== false }
+    host.debug = { level: checkLevel(level), redact: level === "off" || options?.redact !== false }
     if (level === "off") for (const process of host.processes.values()) if (!process.debug) process.events = undefined
     return level
   })

@@ -25,6 +25,7 @@ export const statusOf = (process: Process): AgentServer.Status => {
     tasks: process.tasks,
     failures: process.failures,
     debug: process.debug,
+    stopped: process.stopped ?? null,
     parent: process.link?.parentId ?? null,
     children: Array.from(process.children ?? [], ([tag, id]) => ({ tag, id })),
   }

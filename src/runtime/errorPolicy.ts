@@ -1,57 +1,16 @@
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { guarded } from "../agent/crash.ts"
 import { ActionCrashed, describeError, tagOf } from "../agent/errors.ts"
 import type { Failure } from "../agent/supervisionTypes.ts"
 import { descend } from "../signal/lineage.ts"
 import { dispatch } from "./delivery.ts"
-import { AgentStopped, DirectiveFailed, MailboxFull, StorageFailed, WorkerCrashed } from "./errors.ts"
+import { logFailure } from "./failureLog.ts"
 import { runtimeSignal } from "./lifecycleSignals.ts"
 import type { Process } from "./process.ts"
-import { isRecording, recordFailure, shown } from "./recorder.ts"
-import { Refusal } from "./refusal.ts"
+import { isRecording, recordFailure } from "./recorder.ts"
 
-const errorSignal = "jido.agent.error"
-
-const isWrapper = (error: unknown): error is ActionCrashed | DirectiveFailed | WorkerCrashed =>
-  error instanceof ActionCrashed || error instanceof DirectiveFailed || error instanceof WorkerCrashed
-
-/** What a log may say of an error. A typed error's message may quote params or state, so it gives only names. */
-const summary = (error: unknown): string => {
-  if (error instanceof AgentStopped || error instanceof MailboxFull || error instanceof Refusal) return error.message
-  const names = [
-    "action",
-    "directive",
-    "worker",
-    "field",
-    ...(error instanceof StorageFailed ? ["reason"] : []),
-  ].flatMap((key) =>
-    Predicate.hasProperty(error, key) && typeof error[key] === "string" && error[key] !== ""
-      ? [`${key} "${error[key]}"`]
-      : [],
-  )
-  const own = names.length === 0 ? tagOf(error) : `${tagOf(error)} (${names.join(", ")})`
-  return isWrapper(error) ? `${own}: ${summary(error.cause)}` : own
-}
-
-/** The exception at the bottom of an error. It is a fault in the program, and its stack is the way to find it. */
-const exceptionIn = (error: unknown): Error | undefined => {
-  if (isWrapper(error)) return exceptionIn(error.cause)
-  return error instanceof Error && !Predicate.hasProperty(error, "_tag") ? error : undefined
-}
-
-const log = (process: Process, { during, error, signal }: Failure): Effect.Effect<void> => {
-  const where = `${during === "turn" ? "its turn" : `a ${during}`}${signal === undefined ? "" : ` for ${JSON.stringify(signal.type)}`}`
-  const exception = exceptionIn(error)
-  const details = process.host.debug.level === "off" ? [] : [shown(process, "error", error)]
-  return Effect.logError(
-    `Agent ${JSON.stringify(process.id)} failed in ${where}: ${summary(error)}`,
-    ...details,
-    ...(exception === undefined ? [] : [Cause.die(exception)]),
-  )
-}
+export const errorSignal = "jido.agent.error"
 
 const decide = Effect.fnUntraced(function* (
   process: Process,
@@ -59,7 +18,7 @@ const decide = Effect.fnUntraced(function* (
   heard: boolean,
 ): Effect.fn.Return<boolean> {
   const policy = process.settings.errorPolicy
-  const logged = (error: unknown) => log(process, { ...failure, error })
+  const logged = (error: unknown) => logFailure(process, { ...failure, error })
   if (typeof policy === "function") {
     // The policy's services are among those that the server was started with.
     const verdict = yield* Effect.result(

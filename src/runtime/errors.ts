@@ -6,6 +6,7 @@ import {
   type InvalidState,
   type NoRoute,
 } from "../agent/errors.ts"
+import type { InvalidSignal } from "../signal/errors.ts"
 
 /** The mailbox had no room, and the sender may not wait. The signal was not accepted. */
 export class MailboxFull extends Schema.TaggedError<MailboxFull>()("mailbox_full", {
@@ -108,7 +109,7 @@ export class TransportFailed extends Schema.TaggedError<TransportFailed>()("tran
 export type Unavailable = AgentStopped | StorageFailed | TransportFailed
 
 /** What `cast` can fail with. */
-export type CastError = Unavailable | MailboxFull
+export type CastError = Unavailable | MailboxFull | InvalidSignal
 
 /** What `call` can fail with, beside the errors of the signal's actions. */
 export type CallError = CastError | WouldDeadlock | NoRoute | ActionError

@@ -12,7 +12,7 @@ import { AlreadyStarted, type StartError, type Unavailable } from "./errors.ts"
 import { handleOf } from "./handle.ts"
 import type { MemoryHost } from "./host.ts"
 import { type Host, inherited, type StartOptions } from "./process.ts"
-import { configured, defaults, wholeNumber } from "./settings.ts"
+import { checkLevel, configured, defaults, wholeNumber } from "./settings.ts"
 
 /** A past turn of a journalled agent. */
 export interface PastTurn {
@@ -88,10 +88,13 @@ export const openHost = Effect.fnUntraced(function* <H extends MemoryHost>(
   options: InstanceOptions | undefined,
   make: (maxTasks: number, debug: Host["debug"]) => H,
 ): Effect.fn.Return<H, InvalidConfig, Scope.Scope> {
-  const debug = { level: options?.debug ?? (yield* configuredLevel), redact: true }
+  const level = options?.debug ?? (yield* configuredLevel)
   const host = yield* Effect.fromResult(
     configured(() =>
-      make(wholeNumber("The Jido instance", "maxTasks", options?.maxTasks ?? defaults.maxTasks, 1), debug),
+      make(wholeNumber("The Jido instance", "maxTasks", options?.maxTasks ?? defaults.maxTasks, 1), {
+        level: checkLevel(level),
+        redact: true,
+      }),
     ),
   )
   yield* Effect.addFinalizer(() => host.close())

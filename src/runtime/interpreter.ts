@@ -180,7 +180,7 @@ export const interpretOne = (
   const name = String(nameOf(directive))
 
   const observed =
-    process.incarnation?.traced === true
+    process.workbench?.traced === true
       ? spanned("jido.directive", { "jido.directive": name }, source.span, work)
       : Effect.suspend(work)
   return Effect.catchCause(Effect.asVoid(counted(process, metersOf(process).directives(name), observed)), (cause) =>

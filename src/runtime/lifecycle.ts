@@ -10,6 +10,7 @@ import * as Scope from "effect/Scope"
 import type * as Agent from "../agent/Agent.ts"
 import * as Directive from "../agent/Directive.ts"
 import type { InvalidConfig } from "../agent/errors.ts"
+import { nextId, timestamp } from "../signal/identity.ts"
 import { flush } from "./delivery.ts"
 import { AgentStopped, AlreadyStarted, type StartError } from "./errors.ts"
 import { join } from "./family.ts"
@@ -42,7 +43,10 @@ const open = Effect.fnUntraced(function* (process: Process): Effect.fn.Return<vo
   startWorkers(process)
   const source = sourceOf(process, undefined, undefined)
   // A stored agent's schedules are set once, and come back with its record.
-  const unstored = process.host.ledger === undefined ? schedules : []
+  const unstored = (process.host.ledger === undefined ? schedules : []).map((schedule) => ({
+    ...schedule,
+    signal: { ...schedule.signal, id: nextId(), time: timestamp(process.clock.currentTimeMillisUnsafe()) },
+  }))
   yield* interpret(process, stamp([...sensors.map(Directive.startSensor), ...unstored], source), source)
 })
 
@@ -94,21 +98,14 @@ export const register = (process: Process, link: Link | undefined): Effect.Effec
   )
 }
 
-const close = (process: Process, scope: Scope.Closeable | undefined): Effect.Effect<void> =>
-  scope === undefined
-    ? Effect.void
-    : Effect.catchCause(Scope.close(scope, Exit.void), (cause) =>
-        Effect.logError(`A finalizer of agent "${process.id}" failed.`, cause),
-      )
-
 const tearDown = Effect.fnUntraced(function* (
   process: Process,
   children: ReadonlyArray<Process>,
 ): Effect.fn.Return<void> {
   if (process.fiber !== undefined) yield* Fiber.interrupt(process.fiber)
   for (const child of children) yield* awaitTeardown(child)
-  yield* close(process, process.incarnation?.scope)
-  yield* close(process, process.scope)
+  for (const scope of [process.workbench?.scope, process.workers, process.scope])
+    yield* process.close(scope, Exit.interrupt())
   yield* flush(process)
 })
 
@@ -125,7 +122,7 @@ export const halt = (
   const children = sever(process, reason)
   for (const child of children) host.halt(child, "parent_stopped")
   for (const observer of host.observers) observer.stopped?.(process)
-  if ((process.incarnation ?? process.scope ?? process.outboxes ?? children[0]) !== undefined) {
+  if ((process.workbench ?? process.scope ?? process.outboxes ?? children[0]) !== undefined) {
     // It starts in the next pass: a finalizer that ran now could stop the agent again, and find no teardown to wait for.
     const teardown = Effect.andThen(Effect.yieldNow, tearDown(process, children))
     process.teardown = Effect.runForkWith(process.besideTurns(Scope.makeUnsafe()))(teardown)

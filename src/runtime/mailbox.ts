@@ -25,11 +25,11 @@ export const stoppedError = (process: Process): AgentStopped =>
   new AgentStopped({ id: process.id, reason: process.stopped ?? "shutdown" })
 
 const startWork = (process: Process): void => {
-  if (process.stopped === undefined) Effect.runForkWith(process.incarnate().context)(process.host.work(process))
+  if (process.stopped === undefined) Effect.runForkWith(process.equip().context)(process.host.work(process))
 }
 
 /** Has the agent's fiber started in the pacer's next slice. */
-export const resume = (process: Process): void => process.incarnate().pacer.add(() => startWork(process))
+export const resume = (process: Process): void => process.equip().pacer.add(() => startWork(process))
 
 const wake = (process: Process, now: boolean): void => {
   if (process.active) return

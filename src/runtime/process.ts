@@ -2,7 +2,7 @@ import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
 import type * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import type * as Exit from "effect/Exit"
+import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as MutableRef from "effect/MutableRef"
 import * as Queue from "effect/Queue"
@@ -141,9 +141,9 @@ export const Owner: Context.Reference<Owner | undefined> = Context.Reference("ef
   defaultValue: (): Owner | undefined => undefined,
 })
 
-/** What an agent needs in order to take turns. It is made for the first one, and again after a restart. */
-export interface Incarnation {
-  /** Owns plugin work and what actions acquire. */
+/** What an agent needs in order to take turns. */
+export interface Workbench {
+  /** Owns what a turn acquires. It serves turn after turn until one uses it, which saves making one for each. */
   readonly scope: Scope.Closeable
   readonly context: Context.Context<Scope.Scope>
   readonly pacer: Pacer
@@ -168,7 +168,7 @@ export class Process {
   active = false
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   current: Envelope | undefined = undefined
-  /** While it restarts: first it closes its incarnation, then it waits. */
+  /** While it restarts: first it ends its workers, then it waits. */
   restarting: "closing" | "waiting" | undefined = undefined
   /** Why it stopped. */
   stopped: string | undefined = undefined
@@ -193,7 +193,9 @@ export class Process {
   awaiting: Array<Process> | undefined = undefined
   /** Owns what outlasts a restart: timers, tasks, sensors and attachments. */
   scope: Scope.Closeable | undefined = undefined
-  incarnation: Incarnation | undefined = undefined
+  /** Owns the plugins' background work, which a restart begins afresh. */
+  workers: Scope.Closeable | undefined = undefined
+  workbench: Workbench | undefined = undefined
   handle: AgentServer.Any | undefined = undefined
 
   constructor(
@@ -231,17 +233,25 @@ export class Process {
     return Queue.sizeUnsafe(this.mailbox) + this.overflow
   }
 
-  incarnate(): Incarnation {
-    if (this.incarnation !== undefined) return this.incarnation
+  equip(): Workbench {
+    if (this.workbench !== undefined) return this.workbench
     const { services } = this
     const scope = Scope.makeUnsafe()
-    return (this.incarnation = {
+    return (this.workbench = {
       scope,
       context: Context.add(Context.add(services, Owner, { process: this, inTurn: true }), Scope.Scope, scope),
       pacer: pacerFor(services),
       traced:
         Context.get(services, Tracer.Tracer) !== Tracer.nativeTracer && Context.get(services, References.TracerEnabled),
     })
+  }
+
+  /** Runs a Scope's finalizers. One that fails is logged, since nothing is left to tell. */
+  close(scope: Scope.Closeable | undefined, exit: Exit.Exit<unknown, unknown> = Exit.void): Effect.Effect<void> {
+    if (scope === undefined) return Effect.void
+    return Effect.catchCause(Scope.close(scope, exit), (cause) =>
+      Effect.logError(`A finalizer of agent "${this.id}" failed.`, cause),
+    )
   }
 
   lastingScope(): Scope.Scope {

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Tracer from "effect/Tracer"
 import type { Agent } from "../agent/Agent.ts"
+import { whyInvalid } from "../signal/attributes.ts"
 import { descend } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { type CastError, WouldDeadlock } from "./errors.ts"
@@ -56,8 +57,13 @@ const address = (
   return envelope
 }
 
+/** Only what the runtime itself relies on is checked for each signal. `Signal.decode` checks all. */
+const isMalformed = (signal: Signal | undefined): boolean =>
+  typeof signal?.type !== "string" || typeof signal.id !== "string" || typeof signal.source !== "string"
+
 export const cast = (process: Process, signal: Signal): Effect.Effect<void, CastError> =>
-  Effect.withFiber((fiber) => {
+  Effect.withFiber((fiber): Effect.Effect<void, CastError> => {
+    if (isMalformed(signal)) return Effect.fail(whyInvalid(signal))
     const held = heldBy(fiber)
     return admit(process, address(signal, fiber, held), held === undefined ? "wait" : "handOver")
   })
@@ -73,6 +79,7 @@ const answerTo = (envelope: Envelope, reply: Deferred.Deferred<Agent, unknown>):
 
 export const call = (process: Process, signal: Signal): Effect.Effect<Agent, unknown> =>
   Effect.withFiber((fiber) => {
+    if (isMalformed(signal)) return Effect.fail(whyInvalid(signal))
     const held = heldBy(fiber)
     const reply = Deferred.makeUnsafe<Agent, unknown>()
     const envelope = address(signal, fiber, held, reply)

@@ -6,6 +6,7 @@ import { millisOf } from "../agent/duration.ts"
 import { InvalidConfig } from "../agent/errors.ts"
 import type { State } from "../agent/state.ts"
 import type { ErrorPolicy, Restart, ServerOptions } from "../agent/supervisionTypes.ts"
+import type { Level } from "./Debug.ts"
 
 /** Every default and limit of the runtime. */
 export const defaults = {
@@ -82,6 +83,12 @@ export const restartSettings = (of: string, restart: Restart | undefined): Resta
     maxRestarts: wholeNumber(of, "restart.maxRestarts", restart?.maxRestarts ?? defaults.restart.maxRestarts, 0),
     withinMs: millis("within"),
   }
+}
+
+/** Throws `InvalidConfig`. */
+export const checkLevel = (level: Level): Level => {
+  if (level === "off" || level === "on" || level === "verbose") return level
+  throw refusal("The Jido instance", "debug", '"off", "on" or "verbose"', level)
 }
 
 const checkPolicy = (of: string, policy: ErrorPolicy<unknown>): ErrorPolicy<unknown> => {

@@ -93,10 +93,10 @@ const pluginWork = (process: Process): ReadonlyArray<Effect.Effect<void>> =>
     )
   })
 
-/** Starts the plugins' background work, in the present incarnation. */
+/** Starts the plugins' background work. */
 export const startWorkers = (process: Process): void => {
   for (const work of pluginWork(process)) {
-    if (process.stopped === undefined) process.fork(work, process.incarnate().scope)
+    if (process.stopped === undefined) process.fork(work, (process.workers ??= Scope.makeUnsafe()))
   }
 }
 
@@ -115,10 +115,8 @@ export const restartAgent = Effect.fnUntraced(function* (
   tellParent(process, (link) => childExit(process, link, "crashed", true))
   process.restarting = "closing"
   yield* reply()
-  yield* Effect.catchCause(Scope.close(process.incarnate().scope, Exit.void), (cause) =>
-    Effect.logError(`A finalizer of agent "${process.id}" failed.`, cause),
-  )
-  process.incarnation = undefined
+  yield* process.close(process.workers)
+  process.workers = undefined
   process.restarting = "waiting"
   yield* Effect.sleep(delayMs)
   process.restarting = undefined

@@ -103,5 +103,5 @@ export const observeAction = <A>(
   counted(
     process,
     metersOf(process).actions(name),
-    process.incarnation?.traced === true ? spanned("jido.action", { "jido.action": name }, parent, run) : run(),
+    process.workbench?.traced === true ? spanned("jido.action", { "jido.action": name }, parent, run) : run(),
   )

@@ -13,7 +13,8 @@ import type { Step } from "../agent/engine.ts"
 import { ActionCrashed, NoRoute } from "../agent/errors.ts"
 import { noDirectives } from "../agent/program.ts"
 import { spanOf } from "../signal/lineage.ts"
-import { report } from "./errorPolicy.ts"
+import { errorSignal, report } from "./errorPolicy.ts"
+import { logUnheard } from "./failureLog.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
 import { isLifecycle } from "./lifecycleSignals.ts"
 import { mirror, resume, stoppedError } from "./mailbox.ts"
@@ -50,11 +51,25 @@ class Turn {
 
   run(): Effect.Effect<void> {
     const { process, envelope } = this
-    let steps = process.incarnation?.traced === true ? this.traced() : Effect.suspend(() => this.steps())
+    let steps = process.workbench?.traced === true ? this.traced() : Effect.suspend(() => this.steps())
     const borrowed = envelope.services
     if (borrowed !== undefined)
       steps = Effect.provideContext(steps, Context.add(borrowed, Owner, { process, inTurn: true, borrowed }))
-    return Effect.matchCauseEffect(steps, { onSuccess: () => this.reply(), onFailure: (cause) => this.fail(cause) })
+    return Effect.matchCauseEffect(steps, {
+      onSuccess: () => this.release(Exit.void, () => this.reply()),
+      onFailure: (cause) => this.release(Exit.failCause(cause), () => this.fail(cause)),
+    })
+  }
+
+  /** Releases what the turn acquired, before anyone hears how it ended. */
+  private release(exit: Exit.Exit<unknown, unknown>, next: () => Effect.Effect<void>): Effect.Effect<void> {
+    const { process } = this
+    const scope = process.workbench?.scope
+    if (scope === undefined || scope.state._tag === "Empty") return next()
+    return Effect.flatMap(process.close(scope, exit), () => {
+      process.workbench = undefined
+      return next()
+    })
   }
 
   private traced(): Effect.Effect<void, unknown> {
@@ -101,6 +116,7 @@ class Turn {
 
   private unrouted(): Effect.Effect<void, unknown> {
     const { signal, quiet, unrouted } = this.envelope
+    if (signal.type === errorSignal) return Effect.andThen(logUnheard(this.process, signal), this.pass())
     if (quiet || isLifecycle(signal.type)) return this.pass()
     return Effect.fail(unrouted ?? new NoRoute({ agent: this.before.name, type: signal.type }))
   }
@@ -155,12 +171,12 @@ class Turn {
 
   /** Answers the caller now, because the agent has stopped. */
   cutShort(): void {
-    if (!this.committing) this.reply()
+    if (!this.committing) this.answer()
   }
 
   private fail(cause: Cause.Cause<unknown>): Effect.Effect<void> {
     const { process, envelope } = this
-    const error = fromCause(this.actions.at(-1) ?? String(envelope.signal?.type), cause)
+    const error = fromCause(this.actions.at(-1) ?? envelope.signal.type, cause)
     envelope.outcome ??= Exit.fail(error)
     if (process.stopped !== undefined) return this.reply()
     const restart = error instanceof ActionCrashed ? process.settings.restart : undefined
@@ -173,8 +189,13 @@ class Turn {
   }
 
   private reply(): Effect.Effect<void> {
+    this.answer()
+    return Effect.void
+  }
+
+  private answer(): void {
     const { process, envelope, before, actions, directives } = this
-    if (process.current !== envelope) return Effect.void
+    if (process.current !== envelope) return
     const outcome = envelope.outcome ?? Exit.fail(stoppedError(process))
     const durationMs = performance.now() - this.startedAt
     const meters = metersOf(process)
@@ -189,7 +210,6 @@ class Turn {
     }
     process.announce()
     if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, outcome)
-    return Effect.void
   }
 }
 
@@ -209,14 +229,13 @@ const take = (process: Process): Envelope | undefined => {
 /** Takes turns until the mailbox is empty or it is time to let others run. The fiber then ends. */
 export const work = (process: Process): Effect.Effect<void> =>
   Effect.withFiber((fiber) => {
-    const incarnation = process.incarnate()
+    const workbench = process.equip()
     let turns = 0
     let next: Envelope | undefined
     process.fiber = fiber
     const goesOn = (): boolean => {
-      // After a restart this fiber has the old incarnation's Scope.
-      const allowed =
-        turns++ === 0 || (turns <= quantum && process.incarnation === incarnation && incarnation.pacer.spend())
+      // Once a turn has used the workbench's Scope, this fiber has a closed one.
+      const allowed = turns++ === 0 || (turns <= quantum && process.workbench === workbench && workbench.pacer.spend())
       process.current = next = allowed ? take(process) : undefined
       if (next !== undefined) return true
       process.fiber = undefined

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
-import * as Formatter from "effect/Formatter"
+
 import * as Predicate from "effect/Predicate"
-import { checkAttribute, checkEvent, isReserved } from "./attributes.ts"
+import { checkAttribute, checkEvent, isReserved, whyInvalid } from "./attributes.ts"
 import { InvalidSignal } from "./errors.ts"
 import { nextId, timestamp } from "./identity.ts"
 
@@ -87,10 +87,4 @@ export const isSignal = (value: unknown): value is Signal =>
 
 /** Checks a value from outside, such as parsed JSON, and says what is wrong with it. */
 export const decode = (value: unknown): Effect.Effect<Signal, InvalidSignal> =>
-  Effect.suspend(() => {
-    if (isSignal(value)) return Effect.succeed(value)
-    const problem = `expected it on an object, got ${Formatter.format(value)}`
-    return Effect.fail(
-      (Predicate.isObject(value) ? checkEvent(value) : undefined) ?? new InvalidSignal({ attribute: "type", problem }),
-    )
-  })
+  Effect.suspend(() => (isSignal(value) ? Effect.succeed(value) : Effect.fail(whyInvalid(value))))

@@ -1,4 +1,5 @@
 import * as Formatter from "effect/Formatter"
+import * as Predicate from "effect/Predicate"
 import { InvalidSignal } from "./errors.ts"
 
 const required = ["specversion", "id", "source", "type"]
@@ -53,6 +54,11 @@ export const checkEvent = (event: Readonly<Record<string, unknown>>): InvalidSig
   }
   return undefined
 }
+
+/** What is wrong with a value that is known not to be a signal. */
+export const whyInvalid = (value: unknown): InvalidSignal =>
+  (Predicate.isObject(value) ? checkEvent(value) : undefined) ??
+  new InvalidSignal({ attribute: "type", problem: `expected it on an object, got ${Formatter.format(value)}` })
 
 /** Whether the name is one of an event's own members, which an extension cannot take. */
 export const isReserved = (name: string): boolean => name === "data" || name === "time" || required.includes(name)

@@ -50,6 +50,8 @@ describe("Action.run", () => {
         run: () => Effect.void,
       })
       const pin = Redacted.make("hunter2")
+      const nested = Withdraw({ amount: [{ apiKey: "hunter2" }] as never })
+      assert.notInclude((yield* Effect.flip(Action.run(nested))).message, "hunter2")
       assert.notInclude((yield* Effect.flip(Action.run(Login({ password: "hunter2", pin })))).message, "hunter2")
       assert.notInclude((yield* Effect.flip(Action.run(Login({ password: "x".repeat(20), pin })))).message, "hunter2")
     }),
@@ -126,6 +128,8 @@ describe("Action.run", () => {
     [() => Directive.cron("61 * * * *", Signal.make("a")), "61 * * * *"],
     [() => Directive.cron("0 0 30 2 *", Signal.make("a")), "never comes"],
     [() => Directive.cron("* * * * *", Signal.make("a"), { timeZone: "Mars/Base" }), "Mars/Base"],
+    [() => Directive.emit(Signal.make("a"), { to: [] }), "it is empty"],
+    [() => Directive.adoptChild("a", { tag: "b", onParentDeath: "kill" as never }), 'got "kill"'],
     [() => Directive.schedule(-1, Signal.make("a")), "got -1"],
     [() => Directive.schedule(Number.NaN, Signal.make("a")), "got NaN"],
     [() => Directive.schedule("soon" as never, Signal.make("a")), 'got "soon"'],

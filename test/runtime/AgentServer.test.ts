@@ -37,6 +37,10 @@ describe("turns", () => {
       )
       assert.strictEqual(yield* tagOf(server.call(Signal.make("go", { amount: 1 }))), "overdrawn")
       assert.strictEqual(yield* tagOf(server.call(Signal.make("lost" as string))), "no_route")
+      for (const junk of [undefined, {}, { type: "go" }]) {
+        assert.strictEqual(yield* tagOf(server.call(junk as Signal.Signal)), "invalid_signal")
+        assert.strictEqual(yield* tagOf(server.cast(junk as Signal.Signal)), "invalid_signal")
+      }
       assert.strictEqual((yield* server.agent).state.count, 0)
     }),
   )

@@ -45,15 +45,15 @@ describe("Jido", () => {
     }),
   )
 
-  it.effect("gives actions the starter's services and values, and a Scope that ends with the agent", () =>
+  it.effect("gives actions the starter's services and values, and a Scope that ends with the turn", () =>
     Effect.gen(function* () {
       class Rate extends Context.Service<Rate, number>()("Rate") {}
-      let released = false
+      let released = 0
       const Use = Action.make("use", {
         state: Count,
         run: (_, { values }) =>
           Effect.gen(function* () {
-            yield* Effect.addFinalizer(() => Effect.sync(() => (released = true)))
+            yield* Effect.addFinalizer(() => Effect.sync(() => released++))
             return { count: (yield* Rate) * Number(values["factor"]) }
           }),
       })
@@ -63,9 +63,10 @@ describe("Jido", () => {
           Effect.provideService(Jido.startAgent(User, { values: { factor: 2 } }), Rate, 21),
         )
         assert.strictEqual((yield* server.call(Signal.make("use"))).state.count, 42)
-        assert.isFalse(released)
+        assert.strictEqual(released, 1)
+        yield* Effect.andThen(server.cast(Signal.make("use")), server.call(Signal.make("use")))
       }).pipe(Effect.provide(Jido.layer()))
-      assert.isTrue(released)
+      assert.strictEqual(released, 3)
     }),
   )
 })

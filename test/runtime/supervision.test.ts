@@ -1,6 +1,6 @@
 import { assert, describe, expect, it } from "@effect/vitest"
-import { Clock, Effect, Option } from "effect"
-import { Agent, AgentServer, Directive, Dispatch, Jido, Plugin, Signal } from "effect-jido"
+import { Clock, Effect, Option, Schema } from "effect"
+import { Action, Agent, AgentServer, Directive, Dispatch, Jido, Plugin, Signal } from "effect-jido"
 import { TestClock } from "effect/testing"
 import {
   captureLogs,
@@ -54,6 +54,32 @@ describe("error policies", () => {
       }
       assert.strictEqual(stoppedAt, expected)
     }).pipe(quietly),
+  )
+
+  it.effect(
+    "logs a crash with its stack but not the values in its message, and an error signal that has no route",
+    () => {
+      const logs = captureLogs()
+      return Effect.gen(function* () {
+        const Parse = Action.make("parse", {
+          params: { text: Schema.String },
+          run: ({ text }) =>
+            text.startsWith("{") ? Effect.sync(() => void JSON.parse(text)) : Effect.die(`cannot greet ${text}`),
+        })
+        const server = yield* AgentServer.start(Agent.make("parser", { routes: { parse: Parse } }))
+        for (const text of ["{ hunter2", "hunter2", '{"a":hunter2 and much more text after it}'])
+          yield* Effect.flip(server.call(Signal.make("parse", { text })))
+        const deaf = yield* AgentServer.start(Counter, { errorPolicy: { emit: Dispatch.self } })
+        yield* Effect.andThen(deaf.cast(Signal.make("counter.withdraw", { amount: 5 })), settle)
+        expect(logs.lines).toEqual([
+          expect.stringMatching(/SyntaxError.*supervision.test/),
+          expect.stringContaining("cannot greet <redacted>"),
+          expect.stringContaining("SyntaxError"),
+          expect.stringMatching(/no route for the error signal.*overdrawn/),
+        ])
+        expect(logs.lines.join()).not.toContain("hunter2")
+      }).pipe(Effect.provide(logs.layer))
+    },
   )
 
   it.effect("emits a signal, but not for a failure to handle one", () =>

@@ -62,6 +62,7 @@ export class Planner {
       case "Run": {
         const { instruction, onSuccess, onFailure } = directive
         const { action, params } = instruction
+        if (action.program.spec.transient === true) return Effect.succeed({ directive, items: [], rest: directive })
         return as(
           { _tag: "Run", action: action.name, params, onSuccess, onFailure, cause: this.storedCause() },
           { key, subject: action },
