@@ -1,0 +1,183 @@
+import type * as Tool from "effect/ai/Tool"
+import type * as Toolkit from "effect/ai/Toolkit"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as JsonSchema from "effect/JsonSchema"
+import type * as Layer from "effect/Layer"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import type * as Action from "../agent/Action.ts"
+import type * as Agent from "../agent/Agent.ts"
+import { millisOf } from "../agent/duration.ts"
+import type * as Command from "../robot/Command.ts"
+import type { CommandTimeout, InError, SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
+import type * as Robot from "../robot/Robot.ts"
+import type * as Runtime from "../robot/Runtime.ts"
+import type * as Safety from "../robot/Safety.ts"
+import type * as Workflow from "../robot/Workflow.ts"
+import type * as AgentServer from "../runtime/AgentServer.ts"
+import type { CallError } from "../runtime/errors.ts"
+import { InvalidDefinition } from "../signal/errors.ts"
+import { actionTool, Host } from "./actionTool.ts"
+import type { AgentRequired } from "./errors.ts"
+import { holding, takeTickets } from "./gate.ts"
+import { robotTools } from "./robotTools.ts"
+import { makeKit } from "./toolkit.ts"
+
+/** An Effect Toolkit that comes with the Layer of its handlers, which needs `R`. */
+export interface Tools<in out T extends Record<string, Tool.Any>, out R = never> extends Toolkit.Toolkit<T> {
+  readonly layer: Layer.Layer<Tool.HandlersFor<T>, never, R>
+}
+
+/** A tool that gives an `A` or an `E`. A failure goes back to the model as the tool's result. */
+export interface Typed<Name extends string, A, E> extends Tool.Dynamic<
+  Name,
+  {
+    readonly parameters: JsonSchema.JsonSchema
+    readonly success: Schema.Codec<A, Schema.Json>
+    readonly failure: Schema.Codec<E, Schema.Json>
+    readonly failureMode: "return"
+  },
+  never,
+  "server"
+> {}
+
+/** What a tool loop or an MCP server needs in order to offer a Toolkit. */
+export type Services<Kit> = Kit extends { readonly layer: Layer.Layer<never, never, infer R> }
+  ? R
+  : Kit extends { readonly tools: infer T extends Record<string, Tool.Any> }
+    ? Tool.HandlersFor<T> | Tool.HandlerServices<T[keyof T]>
+    : never
+
+/** Why the safety gate can refuse any tool but `disarm` and those that only read. */
+export type Refusal = SafetyNotArmed | SafetyDisarmed | InError
+
+/** A name as a tool has it: with `_` for each dot, slash, colon and space. */
+export type Name<Text extends string> = Text extends `${infer Head}${infer Rest}`
+  ? `${Head extends "." | "/" | ":" | " " ? "_" : Head}${Name<Rest>}`
+  : Text
+
+/** Tools by their names. */
+export type ByName<T extends Tool.Any> = { readonly [One in T as One["name"]]: One }
+
+/** The tool for each action. */
+export type OfAction<A, Prefix extends string> = A extends Action.Any
+  ? Typed<
+      Name<`${Prefix}${A["name"]}`>,
+      A["~types"]["result"],
+      A["~types"]["error"] | CallError | AgentRequired | Refusal
+    >
+  : never
+
+/** The tool for each command or workflow. */
+export type OfRobot<Part, Prefix extends string> = Part extends Command.Any
+  ? Typed<Name<`${Prefix}${Part["name"]}`>, Command.Success<Part>, Command.Error<Part> | Command.Refusal | Refusal>
+  : Part extends Workflow.Any
+    ? Typed<Name<`${Prefix}${Part["name"]}`>, Workflow.Success<Part>, Workflow.Error<Part> | CommandTimeout | Refusal>
+    : never
+
+/** What `get_robot_state` gives. */
+export interface RobotState {
+  readonly robot: string
+  readonly safety: Safety.State
+  readonly state: Runtime.State
+  /** The commands that are running. */
+  readonly executing: ReadonlyArray<string>
+  readonly joints: ReadonlyArray<{
+    readonly name: string
+    readonly unit: "rad" | "m"
+    readonly position: number
+    readonly velocity: number
+    readonly lower: number | undefined
+    readonly upper: number | undefined
+  }>
+}
+
+/**
+ * A tool for each action. Called for an agent that has a route to the action, it takes a turn of that agent. Otherwise
+ * the action runs by itself. Throws `InvalidDefinition` for a name that a tool cannot have.
+ *
+ * @example
+ * const Shop = Tools.fromActions([LookUp, AddToCart])
+ */
+export const fromActions = <A extends Action.Any, const Prefix extends string = "">(
+  actions: ReadonlyArray<A>,
+  options?: {
+    /** Goes before each tool's name. */
+    readonly prefix?: Prefix | undefined
+    /** Lets the actions arm a robot. Off by default. */
+    readonly arm?: boolean | undefined
+  },
+): NoInfer<Tools<ByName<OfAction<A, Prefix>>, Exclude<A["~types"]["services"], Scope.Scope>>> =>
+  // The actions' types say what their tools do.
+  makeKit(actions.map((action) => actionTool(action, options?.prefix ?? "", options?.arm === true))) as never
+
+/**
+ * A tool for each of a robot's commands and workflows, and `get_robot_state`. `disarm` is always among them, and `arm`
+ * only if asked for. Throws `InvalidDefinition` for a name that a tool cannot have.
+ *
+ * @example
+ * const ArmTools = Tools.fromRobot(Arm, { only: ["home", "pan"] })
+ */
+export const fromRobot = <
+  RobotName extends string,
+  T extends Runtime.Types,
+  R,
+  const Prefix extends string = "",
+  const MayArm extends boolean = false,
+  const Only extends (T["command"] | T["workflow"])["name"] = (T["command"] | T["workflow"])["name"],
+>(
+  robot: Robot.Robot<RobotName, T, R>,
+  options?: {
+    /** Goes before each tool's name. Two robots need one each. */
+    readonly prefix?: Prefix | undefined
+    /** Offers `arm`, and lets commands and workflows arm. Off by default. */
+    readonly arm?: MayArm | undefined
+    /** The commands and workflows to offer. All by default. */
+    readonly only?: ReadonlyArray<Only> | undefined
+    /** Stops a command or a workflow that takes longer. 30 seconds by default. */
+    readonly timeout?: Duration.Input | undefined
+  },
+): NoInfer<
+  Tools<
+    ByName<
+      | OfRobot<
+          Runtime.ByName<
+            T["command"] | T["workflow"],
+            Exclude<Only, "arm" | "force_disarm"> | "disarm" | (MayArm extends true ? "arm" : never)
+          >,
+          Prefix
+        >
+      | Typed<Name<`${Prefix}get_robot_state`>, RobotState, never>
+    >,
+    Robot.Service<RobotName, "Safety"> | Robot.Service<RobotName, "Runtime">
+  >
+> => {
+  const timeoutMs = millisOf(
+    options?.timeout ?? "30 seconds",
+    (problem) => new InvalidDefinition({ message: `The timeout of the tools is invalid: ${problem}.` }),
+  )
+  const settings = { arm: options?.arm === true, prefix: options?.prefix ?? "", only: options?.only, timeoutMs }
+  // The robot's types say what its tools do.
+  return makeKit(robotTools(robot as unknown as Robot.Any, settings)) as never
+}
+
+/**
+ * Marks a conversation that you run yourself: after a disarm, nothing in it arms or moves. With `agent`, the tools of
+ * `fromActions` are called for that agent.
+ *
+ * @example
+ * LanguageModel.generateText({ prompt, toolkit: Shop }).pipe(Tools.session({ agent: Cart, server }))
+ */
+export const session =
+  <D extends Agent.Any>(options?: { readonly agent: D; readonly server: NoInfer<AgentServer.Of<D>> }) =>
+  <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+    Effect.flatMap(takeTickets(false), (tickets) =>
+      holding(
+        tickets,
+        options === undefined
+          ? self
+          : // A server checks a signal of unknown type when it arrives.
+            Effect.provideService(self, Host, { definition: options.agent, server: options.server as never }),
+      ),
+    )

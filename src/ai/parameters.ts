@@ -1,0 +1,44 @@
+import * as Effect from "effect/Effect"
+import type * as JsonSchema from "effect/JsonSchema"
+import * as Predicate from "effect/Predicate"
+import * as Schema from "effect/Schema"
+import * as SchemaAST from "effect/SchemaAST"
+
+/** How a tool's arguments are described, and how they become the input of an action, a command or a workflow. */
+export interface Parameters {
+  readonly jsonSchema: JsonSchema.JsonSchema
+  /** Arguments that do not fit pass as they are, so that their receiver refuses them in its own words. */
+  readonly toInput: (json: unknown) => Effect.Effect<unknown>
+}
+
+export const noParameters: Parameters = {
+  jsonSchema: { type: "object", properties: {}, additionalProperties: false },
+  toInput: () => Effect.succeed({}),
+}
+
+const hasNoFields = ({ ast }: Schema.Top): boolean =>
+  SchemaAST.isObjects(ast) && ast.propertySignatures.length === 0 && ast.indexSignatures.length === 0
+
+const describe = (schema: Schema.Top, onExcessProperty: "error" | "ignore"): JsonSchema.JsonSchema => {
+  const { schema: root, definitions } = Schema.toJsonSchemaDocument(schema, { onExcessProperty })
+  const named = Object.entries(definitions).find(([name]) => root["$ref"] === `#/$defs/${name}`)
+  return { ...(named?.[1] ?? root), ...(Object.keys(definitions).length > 0 && { $defs: definitions }) }
+}
+
+/** Tools take an object, so any other input goes under the key `input`. */
+export const parametersOf = (
+  schema: Schema.Codec<unknown, unknown>,
+  onExcessProperty: "error" | "ignore",
+): Parameters => {
+  if (hasNoFields(schema)) return { ...noParameters, toInput: Effect.succeed }
+  const own = describe(schema, onExcessProperty)
+  const isObject = own["type"] === "object"
+  const decode = Schema.decodeUnknownEffect(Schema.toCodecJson(Schema.toEncoded(schema)), { onExcessProperty })
+  return {
+    jsonSchema: isObject ? own : describe(Schema.Struct({ input: schema }), onExcessProperty),
+    toInput: (json) => {
+      const given = isObject ? json : Predicate.hasProperty(json, "input") ? json.input : undefined
+      return Effect.orElseSucceed(decode(given), () => given)
+    },
+  }
+}
