@@ -16,7 +16,7 @@ const connectArm = (port: string) =>
     ({ confirmedArm }) => confirmedArm(port),
   )
 
-/** `effect-jido demo [--urdf FILE | --port PATH] [--serve PORT]`. */
+/** `effect-jido demo [--urdf FILE | --port PATH] [--mcp | --serve PORT]`. */
 export const demo = Command.make(
   "demo",
   {
@@ -35,14 +35,23 @@ export const demo = Command.make(
       Flag.withDescription("Keep the simulated robot running behind HTTP on this port, with any token in JIDO_TOKEN"),
       Flag.withDefault(undefined),
     ),
+    mcp: Flag.Boolean("mcp").pipe(
+      Flag.withDescription("Offer the simulated robot to an MCP client on standard input and output"),
+      Flag.withDefault(false),
+    ),
   },
-  Effect.fnUntraced(function* ({ urdf, port, serve }) {
+  Effect.fnUntraced(function* ({ urdf, port, serve, mcp }) {
     if (urdf !== undefined && port !== undefined) {
       return yield* new DemoFailed({
         message: "--urdf is for the simulator and --port is for an SO-101. Give only one.",
       })
     }
     const model = urdf === undefined ? undefined : yield* readModel(urdf)
+    if (mcp) {
+      if (port !== undefined || serve !== undefined)
+        return yield* new DemoFailed({ message: "--mcp serves the simulator by itself. Add only --urdf to it." })
+      return yield* (yield* Effect.promise(() => import("./demo/mcp.ts"))).serveMcp(model)
+    }
     if (serve !== undefined) {
       if (port !== undefined)
         return yield* new DemoFailed({ message: "--serve is for the simulator. Leave out --port." })
@@ -58,6 +67,7 @@ export const demo = Command.make(
     { command: "effect-jido demo", description: "Drive a simulated SO-101 arm" },
     { command: "effect-jido demo --urdf panda.urdf", description: "Drive your own robot in the simulator" },
     { command: "effect-jido demo --serve 4000", description: "Drive the simulated arm yourself, over HTTP" },
+    { command: "effect-jido demo --mcp", description: "Let a language model drive the simulated arm" },
     { command: "effect-jido demo --port /dev/ttyACM0", description: "Drive a real SO-101" },
   ]),
 )

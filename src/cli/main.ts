@@ -4,6 +4,7 @@ import * as NodePath from "@effect/platform-node-shared/NodePath"
 import * as NodeStdio from "@effect/platform-node-shared/NodeStdio"
 import * as NodeTerminal from "@effect/platform-node-shared/NodeTerminal"
 import * as CliError from "effect/cli/CliError"
+import * as CliOutput from "effect/cli/CliOutput"
 import * as Command from "effect/cli/Command"
 import * as Console from "effect/Console"
 import * as Effect from "effect/Effect"
@@ -14,6 +15,10 @@ import { createRequire } from "node:module"
 const { version } = createRequire(import.meta.url)("../../package.json") as { readonly version: string }
 
 const commands = {
+  demo: async () => (await import("./demo.ts")).demo,
+  init: async () => (await import("./scaffold/init.ts")).init,
+  add: async () => (await import("./scaffold/add.ts")).add,
+  send: async () => (await import("./send.ts")).send,
   urdf: async () => (await import("./urdf.ts")).urdf,
   feetech: async () => (await import("./feetech.ts")).feetech,
 }
@@ -30,8 +35,37 @@ const platform = Layer.provideMerge(
   Layer.mergeAll(NodeFileSystem.layer, NodePath.layer, NodeStdio.layer, NodeTerminal.layer),
 )
 
+/** What the user typed can be in a message, and must not break the line or send the terminal a command. */
 const oneLine = (error: unknown): string =>
-  (Predicate.hasProperty(error, "message") ? String(error.message) : String(error)).replace(/\s*\n\s*/g, " ")
+  (Predicate.hasProperty(error, "message") ? String(error.message) : String(error))
+    .replace(/\s*[\n\r\u2028\u2029]\s*/g, " ")
+    .replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`)
+
+/** The parser's first complaint, since the others often follow from it. */
+const explain = ({ errors: [first], commandPath }: CliError.ShowHelp): string => {
+  const suggestions = first !== undefined && "suggestions" in first ? first.suggestions : []
+  const problem = oneLine(first?.message.split("\n\n  Did you mean")[0]).replace(/\.$/, "")
+  const guess = suggestions.length > 0 ? ` Did you mean ${suggestions.join(" or ")}?` : ""
+  return `${problem}.${guess} See "${commandPath.join(" ")} --help".`
+}
+
+const asksForHelp = (error: unknown): error is CliError.ShowHelp =>
+  CliError.isCliError(error) && error._tag === "ShowHelp"
+
+/** The parser shows help for a bare group of commands and for a mistake alike. It waits here until we know which. */
+const withoutHelpOnMistakes = <E, R>(run: Effect.Effect<void, E, R>): Effect.Effect<void, E, R> => {
+  const { present } = CliOutput.defaultPresenter
+  let held = Effect.void
+  return run.pipe(
+    Effect.provideService(CliOutput.Presenter, {
+      present: (event) =>
+        event._tag === "Help" && event.reason === "Implicit"
+          ? Effect.sync(() => void (held = present(event)))
+          : present(event),
+    }),
+    Effect.catch((error) => (asksForHelp(error) && error.errors.length === 0 ? held : Effect.fail(error))),
+  )
+}
 
 const fail = (line: string): Effect.Effect<void> =>
   Effect.andThen(
@@ -49,12 +83,8 @@ export const main = (args: ReadonlyArray<string>): Effect.Effect<void> =>
       Command.withExamples([{ command: "effect-jido demo", description: "Watch an agent drive a simulated arm" }]),
       Command.withSubcommands(yield* load(args[0])),
     )
-    yield* Command.runWith(root, { version, renderErrors: false })(args)
+    yield* withoutHelpOnMistakes(Command.runWith(root, { version, renderErrors: false })(args))
   }).pipe(
-    Effect.catch((error) => {
-      if (!CliError.isCliError(error) || error._tag !== "ShowHelp") return fail(oneLine(error))
-      if (error.errors.length === 0) return Effect.void
-      return fail(`${error.errors.map(oneLine).join(" ")} (see "${error.commandPath.join(" ")} --help")`)
-    }),
+    Effect.catch((error) => fail(asksForHelp(error) ? explain(error) : oneLine(error))),
     Effect.provide(platform),
   )
