@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
+import { DurableHost } from "../runtime/durable/host.ts"
 import { MemoryHost } from "../runtime/host.ts"
 import type { Host, Observer, Process } from "../runtime/process.ts"
 
@@ -41,6 +42,13 @@ const workOf = (process: Process, tasks: boolean): string | undefined => {
   return undefined
 }
 
+/** A durable host works for agents that need not be in memory. */
+const errandsOf = (host: Host): Array<NotIdle["busy"][number]> => {
+  if (!(host instanceof DurableHost)) return []
+  const stored = [...host.residency["locks"].keys()].map((id) => ({ id, doing: "is being read or stored" }))
+  return host["courier"]["lanes"].size === 0 ? stored : [...stored, { id: "*", doing: "is delivering emitted signals" }]
+}
+
 const busyIn = (hosts: ReadonlyArray<Host>, tasks: boolean): NotIdle["busy"] =>
   hosts
     .flatMap((host) => [...host.processes.values(), ...(host instanceof MemoryHost ? host["stopping"] : [])])
@@ -48,6 +56,7 @@ const busyIn = (hosts: ReadonlyArray<Host>, tasks: boolean): NotIdle["busy"] =>
       const doing = workOf(process, tasks)
       return doing === undefined ? [] : [{ id: process.id, doing }]
     })
+    .concat(hosts.flatMap(errandsOf))
 
 /** Adds an observer to a host, for the Scope. */
 export const observe = (host: Host, observer: Observer): Effect.Effect<void, never, Scope.Scope> =>

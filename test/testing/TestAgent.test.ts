@@ -1,6 +1,8 @@
 import { assert, describe, it } from "@effect/vitest"
+import { SqliteClient } from "@effect/sql-sqlite-node"
 import { Clock, Effect, Layer, Schema, Stream } from "effect"
 import { Action, Agent, AgentServer, Bus, Directive, Dispatch, Jido, Sensor, Signal } from "effect-jido"
+import { SqlStorage } from "effect-jido/sql"
 import { TestAgent } from "effect-jido/testing"
 import { TestClock } from "effect/testing"
 import { setTimeout as delay } from "node:timers/promises"
@@ -55,6 +57,27 @@ describe("awaitIdle", () => {
       }
     }),
   )
+
+  it.effect("follows a durable instance to an agent that sleeps, and through an adapter", () => {
+    const done: Array<string> = []
+    const Slow = Dispatch.adapter("slow", { deliver: ({ type }) => Effect.map(io, () => done.push(type)) })
+    const directives = [Directive.emit(Signal.make("counter.increment"), { to: [Dispatch.agent("far"), Slow()] })]
+    const Go = Action.make("go", { run: () => Effect.succeed(Action.outcome({ directives })) })
+    const Sender = Agent.make("sender", { routes: { go: Go } })
+    const Durable = Jido.layerDurable({ agents: [Sender, Counter], uses: [Slow] }).pipe(
+      Layer.provide(SqlStorage.layer),
+      Layer.provide(SqliteClient.layer({ filename: ":memory:" })),
+    )
+    return Effect.gen(function* () {
+      const far = yield* Jido.startAgent(Counter, { id: "far" })
+      yield* TestClock.adjust("10 minutes")
+      const sender = yield* Jido.startAgent(Sender)
+      const emitted = yield* TestAgent.captureEmitted([sender])
+      yield* Effect.andThen(sender.cast(Signal.make("go")), TestAgent.awaitIdle())
+      assert.deepStrictEqual([done, (yield* far.agent).state.count], [["counter.increment"], 1])
+      assert.lengthOf(yield* emitted.signals, 1)
+    }).pipe(Effect.provide(Durable))
+  })
 
   it.effect("leaves timers and restarts to the test's clock", () =>
     Effect.gen(function* () {
