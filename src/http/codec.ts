@@ -159,10 +159,24 @@ const resembles = (ast: AST, json: unknown): boolean => {
 /** Whether the Schema takes the value. */
 export const fits = (ast: AST, value: unknown): boolean => guardOf(ast)(value)
 
+/** A short cut for most leaves. A body can hold half a million, and nothing else runs meanwhile. */
+const isAsInJson = (ast: AST, value: unknown): boolean => {
+  if (typeof value === "boolean" || Number.isFinite(value)) return !mayConvertText(ast) || fits(ast, value)
+  if (value === null) return fits(ast, value)
+  return typeof value === "string" && !mayConvertText(ast)
+}
+
+const mayConvertText: (ast: AST) => boolean = memoize((ast: AST) =>
+  ast._tag === "Union"
+    ? ast.types.some(mayConvertText)
+    : !["String", "Boolean", "Null", "Undefined", "Objects", "Arrays"].includes(ast._tag) &&
+      !(ast._tag === "Literal" && typeof ast.literal !== "bigint"),
+)
+
 /** Converts the leaves that it can, and leaves the rest and unknown keys as they are, for the action to judge. */
 const leafwise = (leaf: typeof decode, isFor: (ast: AST, value: unknown) => boolean): Convert => {
   const convert: Convert = (ast, value) => {
-    if (ast._tag === "Unknown" || ast._tag === "Any") return value
+    if (ast._tag === "Unknown" || ast._tag === "Any" || isAsInJson(ast, value)) return value
     if (ast._tag === "Objects" || ast._tag === "Arrays" || ast._tag === "Suspend")
       return mapMembers(ast, value, convert)
     if (ast._tag !== "Union") return Option.getOrElse(leaf(ast, value), () => value)

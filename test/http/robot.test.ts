@@ -1,3 +1,4 @@
+import { SqliteClient } from "@effect/sql-sqlite-node"
 import { assert, describe, it } from "@effect/vitest"
 import { Effect, Fiber, Layer, Schedule, Schema } from "effect"
 import { Agent, Jido, Signal } from "effect-jido"
@@ -11,6 +12,7 @@ import {
   So101,
   StateNotAllowed,
 } from "effect-jido/robot"
+import { SqlStorage } from "effect-jido/sql"
 import { event, inJido, post, serve } from "./rig.ts"
 
 class Jammed extends Schema.TaggedError<Jammed>()("jammed", { at: Schema.Date }) {}
@@ -40,8 +42,15 @@ const rig = Effect.fnUntraced(function* (capacity = 100) {
   }
 })
 
+const durable = Jido.layerDurable({ agents: [Operator] }).pipe(
+  Layer.provide(SqlStorage.layer),
+  Layer.provide(SqliteClient.layer({ filename: ":memory:" })),
+)
+
 // `hold` never ends, so a disarm that waited behind it would hang its test.
-describe("a disarm over HTTP", () => {
+describe.for(["memory", "durable"] as const)("a disarm over HTTP (%s)", (kind) => {
+  const inInstance = Effect.provide(Layer.suspend((): typeof durable => (kind === "memory" ? Jido.layer() : durable)))
+
   it.live("waits for nothing ahead of it in its batch, even at a full mailbox", () =>
     Effect.gen(function* () {
       const { send, safety } = yield* rig(1)
@@ -49,7 +58,7 @@ describe("a disarm over HTTP", () => {
       const answer = yield* send(["hold", "hold", "hold", "arm", "disarm"].map(execute))
       assert.deepStrictEqual(statuses(answer), [...Array(4).fill("safety_disarmed"), 200])
       assert.strictEqual(yield* safety.state, "disarmed")
-    }).pipe(inJido, withRobot),
+    }).pipe(Effect.scoped, inInstance, withRobot),
   )
 
   it.live("acts in a cast batch whose earlier events wait for room", () =>
@@ -59,7 +68,7 @@ describe("a disarm over HTTP", () => {
       const answer = yield* send(["hold", "hold", "hold", "hold", "disarm"].map(execute), { prefer: "respond-async" })
       assert.strictEqual(answer.status, 202)
       assert.notStrictEqual(yield* safety.state, "armed")
-    }).pipe(inJido, withRobot),
+    }).pipe(Effect.scoped, inInstance, withRobot),
   )
 
   it.live("stops the rest of another request's batch, its arm included", () =>
@@ -70,7 +79,7 @@ describe("a disarm over HTTP", () => {
       assert.strictEqual((yield* send(execute("disarm"))).status, 200)
       assert.deepStrictEqual(statuses(yield* Fiber.join(batch)), [200, ...Array(3).fill("safety_disarmed")])
       assert.strictEqual(yield* safety.state, "disarmed")
-    }).pipe(inJido, withRobot),
+    }).pipe(Effect.scoped, inInstance, withRobot),
   )
 
   it.live("acts even when its batch is refused", () =>
@@ -79,7 +88,7 @@ describe("a disarm over HTTP", () => {
       yield* send(execute("arm"))
       assert.strictEqual((yield* send([{ type: "no id" }, execute("disarm"), execute("arm")])).status, 400)
       yield* until(Effect.map(safety.state, (state) => state === "disarmed"))
-    }).pipe(inJido, withRobot),
+    }).pipe(Effect.scoped, inInstance, withRobot),
   )
 })
 
