@@ -26,7 +26,12 @@ const readLine = Effect.acquireUseRelease(
       lines.once("line", (line) => resume(Effect.succeed(line)))
       lines.once("close", () => resume(Effect.succeed("")))
     }),
-  (lines) => Effect.sync(() => lines.close()),
+  (lines) =>
+    Effect.sync(() => {
+      lines.close()
+      // A pipe that stays open would keep the process from ending.
+      process.stdin.destroy()
+    }),
 )
 
 /** The arm's Driver, once the user has agreed. The port is not opened before that, since opening it cuts the torque. */

@@ -26,7 +26,7 @@ const asker = (main: AgentServer.Any, { say, jointsIfMoved }: Timeline) =>
     yield* jointsIfMoved
     if (Result.isSuccess(answer)) {
       const { result } = answer.success
-      const outcome = field(result, "outcome") ?? field(result, "result")
+      const outcome = field(result, "outcome") ?? field(result, "result") ?? field(result, "state")
       yield* say("ok", outcome === undefined ? "arrived" : literal(outcome), "green")
       if (expected === undefined) return
       return yield* new DemoFailed({ message: `The demo expected ${expected}, and ${signal.type} succeeded.` })
@@ -84,6 +84,7 @@ const chapters = Effect.fnUntraced(function* (demo: Demo, timeline: Timeline) {
   yield* chapter("4. A hardware fault in mid-move disarms the robot")
   const back = ask(move({ [plan.swing.name]: swingAt(0) }), "safety_disarmed")
   yield* Effect.scoped(Effect.andThen(faultOnTheWay(demo, swingAt(0)), back))
+  yield* ask(Signal.make("bb.state.wait", { target: "disarmed", timeout: "6 seconds" }))
 
   yield* chapter("5. The agent arms it again, and the stopped move does not resume")
   yield* ask(execute("arm"))
