@@ -1,14 +1,21 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Result from "effect/Result"
+
 import type * as Schedule from "effect/Schedule"
 import type * as Schema from "effect/Schema"
 import type { Signal } from "../signal/Signal.ts"
 import type { DirectiveServicesIn, IfGiven, OnlyDeclared, ResultIn, Returned } from "./actionTypes.ts"
 import type { Agent } from "./Agent.ts"
 import type { Directive, Services } from "./Directive.ts"
-import type { ActionCrashed, ActionError, ActionTimeout, CompensationFailed, InvalidResult } from "./errors.ts"
+import {
+  type ActionCrashed,
+  type ActionError,
+  type ActionTimeout,
+  type CompensationFailed,
+  type InvalidResult,
+  InvalidState,
+} from "./errors.ts"
 import { defineAction, makeOutcome, perform, type Program, type Spec } from "./program.ts"
 import type { Argument, Codec, EncodedOf, Fields, Shape, TypeOf } from "./shape.ts"
 import { applyPatch, initialState, pick } from "./state.ts"
@@ -175,16 +182,17 @@ export const run = <State, A, E, R, RD>(
 ): Effect.Effect<Outcome<State, A, RD>, E | ActionError, R> =>
   Effect.suspend(() => {
     const { program, name } = instruction.action
-    const before = initialState(program.rules, pick(context.state ?? {}, program.rules.keys()), program.label)
-    if (Result.isFailure(before)) return Effect.fail(before.failure)
-    const state = before.success
+    const state = initialState(program.rules, pick(context.state ?? {}, program.rules.keys()), program.label)
+    if (state instanceof InvalidState) return Effect.fail(state)
     const agent = context.agent ?? { id: name, name, state, result: undefined }
     return Effect.flatMap(
       perform(program, instruction.params, { state, agent, signal: context.signal, values: context.values ?? {} }),
-      ({ state: patch, result, directives }) =>
-        Effect.map(Effect.fromResult(applyPatch(program.rules, state, patch, program.label)), (after) =>
-          makeOutcome(after, result, directives),
-        ),
+      ({ state: patch, result, directives }) => {
+        const after = applyPatch(program.rules, state, patch, program.label)
+        return after instanceof InvalidState
+          ? Effect.fail(after)
+          : Effect.succeed(makeOutcome(after, result, directives))
+      },
     )
     // The instruction's types say what its program does.
   }) as Effect.Effect<Outcome<State, A, RD>, E | ActionError, R>

@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import * as Result from "effect/Result"
+
 import * as Schema from "effect/Schema"
 import { InvalidDefinition } from "../signal/errors.ts"
 import * as Router from "../signal/Router.ts"
@@ -10,6 +10,7 @@ import type * as Agent from "./Agent.ts"
 import type { RouteTable } from "./agentTypes.ts"
 import type { Attach } from "./attachment.ts"
 import type * as Directive from "./Directive.ts"
+import { InvalidState } from "./errors.ts"
 import type * as Plugin from "./Plugin.ts"
 import { requireName } from "./program.ts"
 import type { Fields } from "./shape.ts"
@@ -124,9 +125,8 @@ const fieldsOf = (spec: AgentSpec, plugins: ReadonlyArray<PluginSpec>): Fields =
     }
     holders.set(plugin.stateKey, `plugin "${plugin.name}"`)
     if (plugin.state === undefined || Object.keys(plugin.state).length === 0) continue
-    const initial = Result.getOrElse(initialState(rulesOf(plugin.state), undefined, label), (error) =>
-      refuse(error.message),
-    )
+    const initial = initialState(rulesOf(plugin.state), undefined, label)
+    if (initial instanceof InvalidState) return refuse(initial.message)
     fields.push([plugin.stateKey, withDefault(Schema.Struct(plugin.state), initial)])
   }
   return Object.fromEntries(fields)

@@ -1,5 +1,6 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import { isDone } from "./eager.ts"
 import { ActionCrashed, InvalidDirective } from "./errors.ts"
 
 /** The error for something that was thrown. Directive constructors can only throw, so theirs is let through. */
@@ -19,10 +20,7 @@ export const guarded = <A>(name: string, run: () => Effect.Effect<A, unknown>): 
   try {
     const effect = run()
     if (!Effect.isEffect(effect)) throw new TypeError("It must return an Effect, such as Effect.succeed(value).")
-    return Effect.matchCauseEffectEager(effect, {
-      onSuccess: Effect.succeed,
-      onFailure: (cause) => Effect.fail(fromCause(name, cause)),
-    })
+    return isDone(effect) ? effect : Effect.catchCause(effect, (cause) => Effect.fail(fromCause(name, cause)))
   } catch (defect) {
     return Effect.fail(fromDefect(name, defect))
   }

@@ -11,6 +11,7 @@ import { bind, type Binding } from "./binding.ts"
 import type { Blueprint, OwnedRoute } from "./blueprint.ts"
 import { fromDefect, guarded } from "./crash.ts"
 import type { Directive } from "./Directive.ts"
+import { andNext } from "./eager.ts"
 import { InvalidState } from "./errors.ts"
 import { passEmits, passSignal, prepareAction } from "./hooks.ts"
 import { type Context, noDirectives, type Outcome, perform } from "./program.ts"
@@ -52,17 +53,16 @@ export class Engine {
 
   create(id: string | undefined, given: unknown): Result.Result<Agent, InvalidState> {
     const { name, label, rules } = this.blueprint
-    return Result.map(initialState(rules, given, label), (state) => ({
-      id: id ?? nextId(),
-      name,
-      state,
-      result: undefined,
-    }))
+    const state = initialState(rules, given, label)
+    return state instanceof InvalidState
+      ? Result.fail(state)
+      : Result.succeed({ id: id ?? nextId(), name, state, result: undefined })
   }
 
   set(agent: Agent, patch: unknown): Effect.Effect<Agent, unknown> {
     const state = applyPatch(this.blueprint.ownRules, agent.state, patch, this.blueprint.label)
-    return Result.isFailure(state) ? Effect.fail(state.failure) : this.advance(agent, state.success, agent.result)
+    if (state instanceof InvalidState) return Effect.fail(state)
+    return Effect.map(this.advance(agent, state, agent.result, noDirectives), ([next]) => next)
   }
 
   cmd(
@@ -92,7 +92,7 @@ export class Engine {
     }
     if (routes.length === 0 && spec.handleSignal === undefined) return this.whyUnrouted(signal)
     // The constructor bound every route.
-    const routed = sequence(routes, [agent, noDirectives], (route, now) =>
+    const routed = sequence(routes, agent, (route, now) =>
       this.act(this.bindings.get(route)!, now, signal.data, setting),
     )
     return this.withEmitHooks(
@@ -116,9 +116,7 @@ export class Engine {
     setting: Setting,
   ): Effect.Effect<Step, unknown> {
     if (!Array.isArray(instructions)) return this.follow(instructions as Action.Instruction, agent, setting)
-    return sequence(instructions, [agent, noDirectives], (one: Action.Instruction, now) =>
-      this.follow(one, now, setting),
-    )
+    return sequence(instructions, agent, (one: Action.Instruction, now) => this.follow(one, now, setting))
   }
 
   private follow({ action, params }: Action.Instruction, agent: Agent, setting: Setting): Effect.Effect<Step, unknown> {
@@ -149,14 +147,15 @@ export class Engine {
       signal: setting.signal,
       values: this.valuesFor(binding.plugin?.config, setting.values),
     }
-    return Effect.flatMapEager(this.perform(action, input, context), (outcome) => {
+    return andNext(this.perform(action, input, context), (outcome) => {
       const patched = applyPatch(writes, held, withoutUntouched(outcome.state, state, binding), action.program.label)
-      if (Result.isFailure(patched)) return Effect.fail(patched.failure)
-      const next = under === undefined ? patched.success : { ...agent.state, [under]: patched.success }
-      return Effect.mapEager(this.advance(agent, next, outcome.result), (advanced): Step => [
-        advanced,
+      if (patched instanceof InvalidState) return Effect.fail(patched)
+      return this.advance(
+        agent,
+        under === undefined ? patched : { ...agent.state, [under]: patched },
+        outcome.result,
         outcome.directives,
-      ])
+      )
     })
   }
 
@@ -173,10 +172,10 @@ export class Engine {
     return config === undefined && provided === undefined ? (given ?? noValues) : { ...provided, ...given, ...config }
   }
 
-  private advance(agent: Agent, state: State, result: unknown): Effect.Effect<Agent, unknown> {
+  private advance(agent: Agent, state: State, result: unknown, directives: Step[1]): Effect.Effect<Step, unknown> {
     const refusal = this.blueprint.spec.strategy?.check(agent.state, state)
     return refusal === undefined
-      ? Effect.succeed({ id: agent.id, name: agent.name, state, result })
+      ? Effect.succeed([{ id: agent.id, name: agent.name, state, result }, directives])
       : Effect.fail(refusal)
   }
 
@@ -228,12 +227,12 @@ export class Engine {
 /** Runs the items in order, each on the agent that the one before left. */
 const sequence = <Item>(
   items: ReadonlyArray<Item>,
-  start: Step,
+  start: Agent,
   run: (item: Item, agent: Agent) => Effect.Effect<Step, unknown>,
 ): Effect.Effect<Step, unknown> => {
-  if (items.length === 1) return run(items[0] as Item, start[0])
+  if (items.length === 1) return run(items[0] as Item, start)
   return Effect.gen(function* () {
-    let [agent] = start
+    let agent = start
     const directives: Array<Directive<unknown>> = []
     for (const item of items) {
       const step = yield* run(item, agent)

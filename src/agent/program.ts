@@ -1,6 +1,6 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Predicate from "effect/Predicate"
+
 import type * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import { InvalidDefinition } from "../signal/errors.ts"
@@ -9,6 +9,7 @@ import { callable } from "./callable.ts"
 import { guarded } from "./crash.ts"
 import type { Directive } from "./Directive.ts"
 import { millisOf } from "./duration.ts"
+import { andNext } from "./eager.ts"
 import {
   ActionCrashed,
   ActionTimeout,
@@ -68,7 +69,7 @@ export const makeOutcome = (
   directives,
 })
 
-const isOutcome = (value: unknown): value is Outcome => Predicate.hasProperty(value, "~outcome")
+const isOutcome = (value: unknown): value is Outcome => (value as Partial<Outcome> | undefined)?.["~outcome"] === true
 
 const withTimeout = (name: string, timeout: Duration.Input, run: Run): Run => {
   const timeoutMs = millisOf(
@@ -171,7 +172,7 @@ const toOutcome = (program: Program, returned: unknown): Effect.Effect<Outcome, 
 const execute = (program: Program, params: unknown, context: Context): Effect.Effect<Outcome, unknown> => {
   const problem = program.checkValues?.({ values: context.values })
   if (problem !== undefined) return Effect.fail(new InvalidParams({ action: program.name, ...problem }))
-  return Effect.flatMapEager(program.run(params, context), (returned) => toOutcome(program, returned))
+  return andNext(program.run(params, context), (returned) => toOutcome(program, returned))
 }
 
 /**
@@ -192,7 +193,7 @@ export const perform = (
           guarded(program.name, () => admit(input, context)),
           () => program.decode(input),
         )
-  return Effect.flatMapEager(decoded, (params) =>
+  return andNext(decoded, (params) =>
     prepare === undefined
       ? execute(program, params, context)
       : Effect.flatMap(prepare(params, context), (prepared) => execute(program, params, prepared)),

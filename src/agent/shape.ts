@@ -4,6 +4,7 @@ import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
+import { isDone } from "./eager.ts"
 import { holdsSecret, isSecretKey } from "./secrets.ts"
 
 /** A Schema that needs no services. */
@@ -65,7 +66,10 @@ export const decoder = <E>(
   options?: SchemaAST.ParseOptions,
 ): ((input: unknown) => Effect.Effect<unknown, E>) => {
   const decode = SchemaParser.decodeUnknownEffect(schema, options)
-  return (input) => Effect.mapErrorEager(decode(input), (issue) => onError(explain(schema, input, issue)))
+  return (input) => {
+    const decoded = decode(input)
+    return isDone(decoded) ? decoded : Effect.mapError(decoded, (issue) => onError(explain(schema, input, issue)))
+  }
 }
 
 /** Decodes at once. */

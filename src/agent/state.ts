@@ -2,11 +2,12 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Formatter from "effect/Formatter"
 import * as Predicate from "effect/Predicate"
-import * as Result from "effect/Result"
+
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaParser from "effect/SchemaParser"
 import { InvalidDefinition } from "../signal/errors.ts"
+import { isDone } from "./eager.ts"
 import { InvalidState } from "./errors.ts"
 import { checker, type Fields, type Problem } from "./shape.ts"
 
@@ -18,7 +19,7 @@ export interface Rule {
   readonly check: (value: unknown) => Problem | undefined
   readonly optional: boolean
   /** A struct with just this field at its default, or with nothing if it is optional. */
-  readonly initial: () => Effect.Effect<unknown, unknown>
+  readonly initial: () => Effect.Effect<State, unknown>
 }
 
 /** The rules of each field that may be written. */
@@ -30,35 +31,29 @@ export const rulesOf = (fields: Fields): Rules =>
       if (name === "__proto__" || !Schema.isSchema(schema)) {
         throw new InvalidDefinition({ message: `The state field "${name}" needs an ordinary name and a Schema.` })
       }
-      const decode = SchemaParser.decodeUnknownEffect(Schema.Struct({ [name]: schema }) as Schema.Codec<unknown>)
+      const decode = SchemaParser.decodeUnknownEffect(Schema.Struct({ [name]: schema }) as Schema.Codec<State>)
       const optional = SchemaAST.isOptional(SchemaAST.toType(schema.ast))
       return [name, { check: checker(schema, name), optional, initial: () => decode({}) }]
     }),
   )
 
-const refuse = (by: string, problem: Problem): Result.Result<never, InvalidState> =>
-  Result.fail(new InvalidState({ by, ...problem }))
-
 /** Replaces top-level keys, each checked. `undefined` removes an optional key. */
-export const applyPatch = (
-  rules: Rules,
-  state: State,
-  patch: unknown,
-  by: string,
-): Result.Result<State, InvalidState> => {
-  if (patch === undefined) return Result.succeed(state)
+export const applyPatch = (rules: Rules, state: State, patch: unknown, by: string): State | InvalidState => {
+  if (patch === undefined) return state
   if (!Predicate.isObject(patch)) {
-    return refuse(by, {
+    return new InvalidState({
+      by,
       field: "",
       problem: `expected an object with the changed keys, got ${Formatter.format(patch)}`,
     })
   }
   const next = { ...state }
-  for (const key of Object.keys(patch)) {
+  for (const key in patch) {
     const rule = rules.get(key)
     const value = patch[key]
     if (rule === undefined) {
-      return refuse(by, {
+      return new InvalidState({
+        by,
         field: key,
         problem: `it may change only these keys: ${[...rules.keys()].join(", ") || "none"}`,
       })
@@ -68,23 +63,24 @@ export const applyPatch = (
       continue
     }
     const problem = rule.check(value)
-    if (problem !== undefined) return refuse(by, problem)
+    if (problem !== undefined) return new InvalidState({ by, ...problem })
     next[key] = value
   }
-  return Result.succeed(next)
+  return next
 }
 
 /** Whole state from the given keys, and defaults for the others. */
-export const initialState = (rules: Rules, given: unknown, by: string): Result.Result<State, InvalidState> => {
-  const state = {}
+export const initialState = (rules: Rules, given: unknown, by: string): State | InvalidState => {
+  const state: Record<string, unknown> = {}
   for (const [name, rule] of rules) {
     if (Predicate.isObject(given) && Object.hasOwn(given, name)) continue
     const initial = rule.initial()
-    const exit = Exit.isExit(initial) ? initial : Effect.runSyncExit(initial)
-    if (Exit.isFailure(exit)) return refuse(by, { field: name, problem: "it has no default, so it needs a value" })
-    Object.assign(state, exit.value)
-    const problem = Object.hasOwn(state, name) ? rule.check(Reflect.get(state, name)) : undefined
-    if (problem !== undefined) return refuse(by, problem)
+    const exit = isDone(initial) ? initial : Effect.runSyncExit(initial)
+    if (Exit.isFailure(exit))
+      return new InvalidState({ by, field: name, problem: "it has no default, so it needs a value" })
+    if (!Object.hasOwn(exit.value, name)) continue
+    const problem = rule.check((state[name] = exit.value[name]))
+    if (problem !== undefined) return new InvalidState({ by, ...problem })
   }
   return applyPatch(rules, state, given, by)
 }

@@ -4,7 +4,7 @@ import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as Queue from "effect/Queue"
+
 import * as Result from "effect/Result"
 import * as Scope from "effect/Scope"
 import type * as Agent from "../agent/Agent.ts"
@@ -16,7 +16,7 @@ import { AgentStopped, AlreadyStarted, type StartError } from "./errors.ts"
 import { join } from "./family.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
 import { notify, refresh, resume, turnAway } from "./mailbox.ts"
-import { type Envelope, type Host, type Link, Process, type StartOptions } from "./process.ts"
+import { type Host, type Link, Process, type StartOptions } from "./process.ts"
 import { awaitTeardown } from "./sending.ts"
 import { configured, restartSettings, type Settings, settingsOf } from "./settings.ts"
 import { startWorkers } from "./supervision.ts"
@@ -66,11 +66,9 @@ export const start = (
     if (Result.isFailure(settings)) return Effect.fail(settings.failure)
     const agent = definition.engine.create(options.id, options.state)
     if (Result.isFailure(agent)) return Effect.fail(agent.failure)
-    return Effect.flatMap(Queue.bounded<Envelope>(settings.success.capacity), (mailbox) =>
-      register(
-        new Process(host, definition, agent.success, settings.success, services, mailbox, options.debug === true),
-        link,
-      ),
+    return register(
+      new Process(host, definition, agent.success, settings.success, services, options.debug === true),
+      link,
     )
   })
 

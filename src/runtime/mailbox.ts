@@ -44,20 +44,32 @@ const accept = (process: Process, envelope: Envelope, now: boolean): void => {
 }
 
 /** Joins the Queue's own line of waiting offers, which keeps first come, first served. */
-const waitForRoom = (process: Process, envelope: Envelope): Effect.Effect<void, AgentStopped> =>
+const waitForRoom = (
+  process: Process,
+  mailbox: Queue.Queue<Envelope>,
+  envelope: Envelope,
+): Effect.Effect<void, AgentStopped> =>
   Effect.suspend(() => {
     process.overflow++
-    const entered = Effect.onExit(Queue.offer(process.mailbox, envelope), () => Effect.sync(() => process.overflow--))
+    const entered = Effect.onExit(Queue.offer(mailbox, envelope), () => Effect.sync(() => process.overflow--))
     return Effect.flatMap(entered, () => {
       if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
       accept(process, envelope, false)
-      return Effect.void
+      // Going on at once would fill the one free place and wait again, for every signal.
+      return Effect.yieldNow
     })
   })
 
 const enqueue = (process: Process, envelope: Envelope, entry: Entry, now: boolean): Effect.Effect<void, Refusal> => {
   if (!isOpen(process)) return Effect.fail(stoppedError(process))
-  if (Queue.offerUnsafe(process.mailbox, envelope)) {
+  const { mailbox } = process
+  if (mailbox === undefined) {
+    return Effect.flatMap(Queue.bounded<Envelope>(process.settings.capacity), (made) => {
+      process.mailbox ??= made
+      return enqueue(process, envelope, entry, now)
+    })
+  }
+  if (Queue.offerUnsafe(mailbox, envelope)) {
     accept(process, envelope, now)
     return Effect.void
   }
@@ -67,8 +79,8 @@ const enqueue = (process: Process, envelope: Envelope, entry: Entry, now: boolea
   }
   // A sender that waits is told if the agent stops, so its signal does not count as dropped.
   if (entry === "wait")
-    return Effect.tapError(waitForRoom(process, envelope), () => Effect.sync(() => (envelope.quiet = true)))
-  Effect.runForkWith(process.services)(Effect.ignore(waitForRoom(process, envelope)))
+    return Effect.tapError(waitForRoom(process, mailbox, envelope), () => Effect.sync(() => (envelope.quiet = true)))
+  Effect.runForkWith(process.services)(Effect.ignore(waitForRoom(process, mailbox, envelope)))
   return Effect.void
 }
 
@@ -173,12 +185,8 @@ export const notify = (process: Process, signal: Signal): Effect.Effect<Effect.E
 export const turnAway = (process: Process): number => {
   let casts = 0
   let error: AgentStopped | undefined
-  for (
-    let taken = Queue.takeUnsafe(process.mailbox);
-    taken !== undefined && Exit.isSuccess(taken);
-    taken = Queue.takeUnsafe(process.mailbox)
-  ) {
-    const { reply, quiet, claim, settles, preset } = taken.value
+  for (let envelope = process.take(); envelope !== undefined; envelope = process.take()) {
+    const { reply, quiet, claim, settles, preset } = envelope
     if (reply !== undefined) Deferred.doneUnsafe(reply, Exit.fail((error ??= stoppedError(process))))
     else if (!quiet && (claim ?? settles ?? preset) === undefined) casts++
   }

@@ -19,6 +19,7 @@ export class Pacer {
   private readonly clock: Clock.Clock
   private scheduled = false
   private turnsLeft = 0
+  private spent = 0
   private startedAt = 0
 
   constructor(scheduler: Scheduler.Scheduler, clock: Clock.Clock) {
@@ -32,14 +33,14 @@ export class Pacer {
     if (!this.scheduled) this.schedule()
   }
 
-  /** Counts a turn, and says whether the slice has room for another. */
-  spend(): boolean {
-    this.turnsLeft--
-    return this.hasRoom()
+  /** Counts a turn, and says whether the slice has room for another. The clock is read only once the turns add up. */
+  spend(millis: number): boolean {
+    this.spent += millis
+    return --this.turnsLeft > 0 && (this.spent < millisPerSlice / 2 || this.hasTime())
   }
 
-  private hasRoom(): boolean {
-    return this.turnsLeft > 0 && Math.abs(this.clock.currentTimeMillisUnsafe() - this.startedAt) < millisPerSlice
+  private hasTime(): boolean {
+    return Math.abs(this.clock.currentTimeMillisUnsafe() - this.startedAt) < millisPerSlice
   }
 
   private schedule(): void {
@@ -49,11 +50,12 @@ export class Pacer {
 
   private runSlice(): void {
     this.turnsLeft = turnsPerSlice
+    this.spent = 0
     this.startedAt = this.clock.currentTimeMillisUnsafe()
     do {
       const start = MutableList.take(this.ready)
       if (start !== MutableList.Empty) start()
-    } while (this.ready.length > 0 && this.spend())
+    } while (this.ready.length > 0 && --this.turnsLeft > 0 && this.hasTime())
     if (this.ready.length > 0) this.schedule()
     else this.scheduled = false
   }

@@ -24,6 +24,7 @@ import type { Lanes } from "./lanes.ts"
 import type { Ledger, Settlement } from "./ledger.ts"
 import { type Pacer, pacerFor } from "./pacer.ts"
 import type { Settings } from "./settings.ts"
+import type { Meters } from "./telemetry.ts"
 
 /** A signal in a mailbox. */
 export class Envelope {
@@ -161,7 +162,9 @@ export class Process {
   /** The services of whoever started it. */
   readonly services: Context.Context<never>
   readonly ref: Ref.Ref<Agent.Agent>
-  readonly mailbox: Queue.Queue<Envelope>
+  /** Made for the first signal. */
+  mailbox: Queue.Queue<Envelope> | undefined = undefined
+
   /** Signals that wait outside the full mailbox. */
   overflow = 0
   /** Whether a fiber is taking turns, or is about to. */
@@ -197,6 +200,7 @@ export class Process {
   workers: Scope.Closeable | undefined = undefined
   workbench: Workbench | undefined = undefined
   handle: AgentServer.Any | undefined = undefined
+  meters: Meters | undefined = undefined
 
   constructor(
     host: Host,
@@ -204,7 +208,6 @@ export class Process {
     agent: Agent.Agent,
     settings: Settings,
     services: Context.Context<never>,
-    mailbox: Queue.Queue<Envelope>,
     debug: boolean,
   ) {
     this.host = host
@@ -213,7 +216,7 @@ export class Process {
     this.settings = settings
     this.services = services
     this.ref = Ref.makeUnsafe(agent)
-    this.mailbox = mailbox
+
     this.debug = debug
   }
 
@@ -230,7 +233,13 @@ export class Process {
   }
 
   get queueLength(): number {
-    return Queue.sizeUnsafe(this.mailbox) + this.overflow
+    return this.mailbox === undefined ? 0 : Queue.sizeUnsafe(this.mailbox) + this.overflow
+  }
+
+  /** Takes the oldest signal, if there is one. That lets a waiting sender in, and runs it at once. */
+  take(): Envelope | undefined {
+    const taken = this.mailbox && Queue.takeUnsafe(this.mailbox)
+    return taken?._tag === "Success" ? taken.value : undefined
   }
 
   equip(): Workbench {

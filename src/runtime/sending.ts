@@ -1,9 +1,9 @@
-import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-import * as Tracer from "effect/Tracer"
+
 import type { Agent } from "../agent/Agent.ts"
+import { andNext } from "../agent/eager.ts"
 import { whyInvalid } from "../signal/attributes.ts"
 import { descend } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
@@ -53,7 +53,7 @@ const address = (
     held === undefined || cause === undefined ? signal : descend(signal, { agentId: held.id, cause, span: undefined }),
     reply,
   )
-  envelope.span = Context.getOrUndefined(fiber.context, Tracer.ParentSpan)
+  envelope.span = fiber.cache.span
   return envelope
 }
 
@@ -69,8 +69,8 @@ export const cast = (process: Process, signal: Signal): Effect.Effect<void, Cast
   })
 
 const answerTo = (envelope: Envelope, reply: Deferred.Deferred<Agent, unknown>): Effect.Effect<Agent, unknown> =>
-  Deferred.isDoneUnsafe(reply)
-    ? Deferred.await(reply)
+  envelope.outcome !== undefined && Deferred.isDoneUnsafe(reply)
+    ? envelope.outcome
     : Effect.onInterrupt(Deferred.await(reply), () =>
         Effect.sync(() => {
           envelope.heard = false
@@ -83,8 +83,7 @@ export const call = (process: Process, signal: Signal): Effect.Effect<Agent, unk
     const held = heldBy(fiber)
     const reply = Deferred.makeUnsafe<Agent, unknown>()
     const envelope = address(signal, fiber, held, reply)
-    if (held === undefined)
-      return Effect.flatMapEager(admit(process, envelope, "wait", true), () => answerTo(envelope, reply))
+    if (held === undefined) return andNext(admit(process, envelope, "wait", true), () => answerTo(envelope, reply))
     if (!isOpen(process)) return Effect.fail(stoppedError(process))
     // Not `now`: a long chain of agents that call each other would grow the stack.
     const answered = Effect.flatMap(

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Metric from "effect/Metric"
 import type * as Tracer from "effect/Tracer"
 import type * as Agent from "../agent/Agent.ts"
+import { isDone } from "../agent/eager.ts"
 import { tagOf } from "../agent/errors.ts"
 import type { Process } from "./process.ts"
 
@@ -54,24 +55,27 @@ const makeMeters = (agent: string): Meters => ({
 
 const meters = new WeakMap<Agent.Any, Meters>()
 
-export const metersOf = ({ definition }: Process): Meters => {
-  let found = meters.get(definition)
-  if (found === undefined) meters.set(definition, (found = makeMeters(definition.name)))
-  return found
+export const metersOf = (process: Process): Meters => {
+  if (process.meters !== undefined) return process.meters
+  const { definition } = process
+  const found = meters.get(definition) ?? makeMeters(definition.name)
+  meters.set(definition, found)
+  return (process.meters = found)
 }
 
 /** Counts the outcome of an Effect. */
-export const counted = <A, E>(process: Process, counters: Outcomes, effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
-  Effect.matchCauseEffectEager(effect, {
-    onSuccess: (value) => {
-      counters.ok.updateUnsafe(1, process.services)
-      return Effect.succeed(value)
-    },
-    onFailure: (cause) => {
-      counters.error.updateUnsafe(1, process.services)
-      return Effect.failCause(cause)
-    },
-  })
+export const counted = <A, E>(
+  { services }: Process,
+  counters: Outcomes,
+  effect: Effect.Effect<A, E>,
+): Effect.Effect<A, E> => {
+  if (!isDone(effect))
+    return Effect.onExit(effect, (exit) =>
+      Effect.sync(() => (exit._tag === "Success" ? counters.ok : counters.error).updateUnsafe(1, services)),
+    )
+  counters.ok.updateUnsafe(1, services)
+  return effect
+}
 
 /** Runs work in a span. The span learns the kind of a failure but not its message, which may quote params or state. */
 export const spanned = <A>(

@@ -1,18 +1,19 @@
-import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { constVoid } from "effect/Function"
-import * as Queue from "effect/Queue"
+
 import type * as Tracer from "effect/Tracer"
 import type * as Action from "../agent/Action.ts"
 import type { Agent } from "../agent/Agent.ts"
-import { fromCause } from "../agent/crash.ts"
-import type { Step } from "../agent/engine.ts"
+import { fromCause, guarded } from "../agent/crash.ts"
+import { andNext, isDone } from "../agent/eager.ts"
+import type { Setting, Step } from "../agent/engine.ts"
 import { ActionCrashed, NoRoute } from "../agent/errors.ts"
 import { noDirectives } from "../agent/program.ts"
 import { spanOf } from "../signal/lineage.ts"
+import type { Signal } from "../signal/Signal.ts"
 import { errorSignal, report } from "./errorPolicy.ts"
 import { logUnheard } from "./failureLog.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
@@ -24,25 +25,31 @@ import { restartAgent } from "./supervision.ts"
 import { metersOf, observeAction, spanned } from "./telemetry.ts"
 
 /** How many turns in a row an agent takes while others wait. */
-const quantum = 64
+const quantum = 256
 
-const mirrored = (process: Process, agent: Agent): Effect.Effect<Agent> =>
-  process.attachments === undefined ? Effect.succeed(agent) : Effect.map(mirror(process), (update) => update(agent))
+const none: ReadonlyArray<string> = []
 
 /** One turn: route, `cmd`, commit, run the directives in order, reply. */
-class Turn {
+class Turn implements Setting {
   readonly process: Process
   readonly envelope: Envelope
   before: Agent
-  readonly startedAt = performance.now()
-  readonly actions: Array<string> = []
+  readonly signal: Signal
+  readonly values: Setting["values"]
+  readonly startedAt: number
+  /** When it was answered. */
+  endedAt = 0
+  actions: ReadonlyArray<string> = none
   directives: Step[1] = noDirectives
   span: Tracer.AnySpan | undefined = undefined
 
   /** While storage has the commit, only storage can say how the turn ends. */
   committing = false
 
-  constructor(process: Process, envelope: Envelope) {
+  constructor(process: Process, envelope: Envelope, startedAt: number) {
+    this.signal = envelope.signal
+    this.values = process.settings.values
+    this.startedAt = startedAt
     this.process = process
     this.envelope = envelope
     this.before = process.agent
@@ -50,26 +57,43 @@ class Turn {
   }
 
   run(): Effect.Effect<void> {
-    const { process, envelope } = this
-    let steps = process.workbench?.traced === true ? this.traced() : Effect.suspend(() => this.steps())
-    const borrowed = envelope.services
-    if (borrowed !== undefined)
-      steps = Effect.provideContext(steps, Context.add(borrowed, Owner, { process, inTurn: true, borrowed }))
-    return Effect.matchCauseEffect(steps, {
-      onSuccess: () => this.release(Exit.void, () => this.reply()),
-      onFailure: (cause) => this.release(Exit.failCause(cause), () => this.fail(cause)),
+    const steps = guarded(this.signal.type, () => this.provided())
+    if (isDone(steps)) return this.succeed()
+    return Effect.matchEffect(steps, {
+      onSuccess: () => this.succeed(),
+      onFailure: (error) => Effect.andThen(this.release(Exit.fail(error)), () => this.fail(error)),
     })
   }
 
+  around(action: Action.Any, run: () => Effect.Effect<Step, unknown>): Effect.Effect<Step, unknown> {
+    this.actions = this.actions === none ? [action.name] : [...this.actions, action.name]
+    return observeAction(this.process, action.name, run)
+  }
+
+  /** The steps, in a span if a tracer listens and with what plugins lend to the turn. */
+  private provided(): Effect.Effect<void, unknown> {
+    const { process } = this
+    const borrowed = this.envelope.services
+    const steps = () => (process.workbench?.traced === true ? this.traced() : this.steps())
+    if (borrowed === undefined) return steps()
+    return Effect.provideContext(
+      Effect.suspend(steps),
+      Context.add(borrowed, Owner, { process, inTurn: true, borrowed }),
+    )
+  }
+
   /** Releases what the turn acquired, before anyone hears how it ended. */
-  private release(exit: Exit.Exit<unknown, unknown>, next: () => Effect.Effect<void>): Effect.Effect<void> {
+  private release(exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> {
     const { process } = this
     const scope = process.workbench?.scope
-    if (scope === undefined || scope.state._tag === "Empty") return next()
-    return Effect.flatMap(process.close(scope, exit), () => {
+    if (scope === undefined || scope.state._tag === "Empty") return Effect.void
+    return Effect.map(process.close(scope, exit), () => {
       process.workbench = undefined
-      return next()
     })
+  }
+
+  private succeed(): Effect.Effect<void> {
+    return andNext(this.release(Exit.void), () => this.reply())
   }
 
   private traced(): Effect.Effect<void, unknown> {
@@ -98,20 +122,13 @@ class Turn {
   }
 
   private route(): Effect.Effect<void, unknown> {
-    const { process, envelope } = this
-    const { signal, preset } = envelope
+    const { process, signal } = this
+    const { preset } = this.envelope
     const before = (this.before = process.agent)
     if (preset !== undefined) return preset.length === 0 ? this.pass() : this.commit([before, preset])
-    const around = (action: Action.Any, run: () => Effect.Effect<Step, unknown>) => {
-      this.actions.push(action.name)
-      return observeAction(process, action.name, run)
-    }
-    const handled = process.definition.engine.handle(before, signal, {
-      signal,
-      values: process.settings.values,
-      around,
-    })
-    return Effect.flatMapEager(handled, (step) => (step === undefined ? this.unrouted() : this.commit(step)))
+    return andNext(process.definition.engine.handle(before, signal, this), (step) =>
+      step === undefined ? this.unrouted() : this.commit(step),
+    )
   }
 
   private unrouted(): Effect.Effect<void, unknown> {
@@ -128,38 +145,39 @@ class Turn {
     return process.host.ledger?.pass(process, envelope) ?? Effect.void
   }
 
-  private commit([next, returned]: Step): Effect.Effect<void, unknown> {
-    const { process, envelope } = this
-    const { ledger } = process.host
-    const source = sourceOf(process, envelope, this.span)
-    const directives = returned.length === 0 ? returned : stamp(returned, source)
-    const adopt = (agent: Agent): void => {
-      process.agent = agent
-      envelope.outcome = Exit.succeed(agent)
-      this.directives = directives
-    }
-    return Effect.flatMapEager(mirrored(process, next), (agent) => {
-      // An action that cannot be interrupted may finish after the stop, when its caller has been told that it did not.
-      if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
-      if (ledger !== undefined)
-        return Effect.flatten(this.store(ledger.commit(process, envelope, agent, directives, source), agent, adopt))
-      adopt(agent)
-      return directives.length === 0 ? Effect.void : interpret(process, directives, source)
-    })
+  private commit(step: Step): Effect.Effect<void, unknown> {
+    if (this.process.attachments === undefined) return this.keep(step[0], step[1])
+    return Effect.flatMap(mirror(this.process), (update) => this.keep(update(step[0]), step[1]))
   }
 
-  private store<A>(
-    commit: Effect.Effect<A, unknown>,
-    agent: Agent,
-    adopt: (agent: Agent) => void,
-  ): Effect.Effect<A, unknown> {
+  private keep(agent: Agent, returned: Step[1]): Effect.Effect<void, unknown> {
+    const { process, envelope } = this
+    const { ledger } = process.host
+    // An action that cannot be interrupted may finish after the stop, when its caller has been told that it did not.
+    if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
+    if (ledger === undefined && returned.length === 0) return this.adopt(agent, returned)
+    const source = sourceOf(process, envelope, this.span)
+    const directives = stamp(returned, source)
+    if (ledger === undefined)
+      return andNext(this.adopt(agent, directives), () => interpret(process, directives, source))
+    return Effect.flatten(this.store(ledger.commit(process, envelope, agent, directives, source), agent, directives))
+  }
+
+  private adopt(agent: Agent, directives: Step[1]): Effect.Effect<void> {
+    this.process.agent = agent
+    this.envelope.outcome = Exit.succeed(agent)
+    this.directives = directives
+    return Effect.void
+  }
+
+  private store<A>(commit: Effect.Effect<A, unknown>, agent: Agent, directives: Step[1]): Effect.Effect<A, unknown> {
     const { process, envelope } = this
     return Effect.suspend(() => {
       this.committing = true
       return commit
     }).pipe(
       // The world may have moved on during the write.
-      Effect.tap(() => Effect.map(mirrored(process, agent), adopt)),
+      Effect.tap(() => Effect.flatMap(mirror(process), (update) => this.adopt(update(agent), directives))),
       Effect.onExit((exit) => {
         this.committing = false
         if (Exit.isFailure(exit)) envelope.outcome = Exit.fail(fromCause("commit", exit.cause))
@@ -174,9 +192,9 @@ class Turn {
     if (!this.committing) this.answer()
   }
 
-  private fail(cause: Cause.Cause<unknown>): Effect.Effect<void> {
+  private fail(error: unknown): Effect.Effect<void> {
     const { process, envelope } = this
-    const error = fromCause(this.actions.at(-1) ?? envelope.signal.type, cause)
+
     envelope.outcome ??= Exit.fail(error)
     if (process.stopped !== undefined) return this.reply()
     const restart = error instanceof ActionCrashed ? process.settings.restart : undefined
@@ -197,9 +215,10 @@ class Turn {
     const { process, envelope, before, actions, directives } = this
     if (process.current !== envelope) return
     const outcome = envelope.outcome ?? Exit.fail(stoppedError(process))
-    const durationMs = performance.now() - this.startedAt
+    const durationMs = (this.endedAt = performance.now()) - this.startedAt
     const meters = metersOf(process)
-    meters.signals[Exit.isSuccess(outcome) ? "ok" : "error"].updateUnsafe(1, process.services)
+    const counter = outcome._tag === "Success" ? meters.signals.ok : meters.signals.error
+    counter.updateUnsafe(1, process.services)
     meters.turnDuration.updateUnsafe(durationMs, process.services)
     // From here on other fibers run, at once, and they must find the turn over.
     process.current = undefined
@@ -216,10 +235,9 @@ class Turn {
 /** Takes the next signal that still wants a turn. */
 const take = (process: Process): Envelope | undefined => {
   while (process.stopped === undefined) {
-    const taken = Queue.takeUnsafe(process.mailbox)
-    if (taken === undefined || Exit.isFailure(taken)) return undefined
-    const envelope = taken.value
-    // Taking lets a waiting sender in and runs it, and it may have stopped the agent.
+    const envelope = process.take()
+    if (envelope === undefined) return undefined
+    // The sender that was let in may have stopped the agent.
     if (process.stopped === undefined && (envelope.claim?.() ?? true)) return envelope
     if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, Exit.fail(stoppedError(process)))
   }
@@ -231,17 +249,22 @@ export const work = (process: Process): Effect.Effect<void> =>
   Effect.withFiber((fiber) => {
     const workbench = process.equip()
     let turns = 0
-    let next: Envelope | undefined
+    let turn: Turn | undefined
     process.fiber = fiber
-    const goesOn = (): boolean => {
-      // Once a turn has used the workbench's Scope, this fiber has a closed one.
-      const allowed = turns++ === 0 || (turns <= quantum && process.workbench === workbench && workbench.pacer.spend())
-      process.current = next = allowed ? take(process) : undefined
-      if (next !== undefined) return true
+    // Once a turn has used the workbench's Scope, this fiber has a closed one.
+    const mayGoOn = (last: Turn): boolean =>
+      ++turns < quantum && process.workbench === workbench && workbench.pacer.spend(last.endedAt - last.startedAt)
+    const next = (): boolean => {
+      const envelope = (process.current = turn === undefined || mayGoOn(turn) ? take(process) : undefined)
+      if (envelope !== undefined) {
+        // Reading the clock costs as much as decoding the params, so a turn that follows another starts when that ended.
+        turn = new Turn(process, envelope, turn?.endedAt ?? performance.now())
+        return true
+      }
       process.fiber = undefined
-      if (process.stopped === undefined && Queue.sizeUnsafe(process.mailbox) > 0) resume(process)
+      if (process.stopped === undefined && process.queueLength > 0) resume(process)
       else process.active = false
       return false
     }
-    return Effect.whileLoop({ while: goesOn, body: () => new Turn(process, next!).run(), step: constVoid })
+    return Effect.whileLoop({ while: next, body: () => turn!.run(), step: constVoid })
   })
