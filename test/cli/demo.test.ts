@@ -140,7 +140,7 @@ describe.concurrent("as a command", () => {
     Effect.gen(function* () {
       const { child, ended } = yield* start([])
       let seen = ""
-      while (!seen.includes('ok       "armed"')) seen += (yield* Effect.promise(() => once(child.stdout, "data")))[0]
+      while (!seen.includes('"armed"')) seen += (yield* Effect.promise(() => once(child.stdout, "data")))[0]
       child.kill("SIGINT")
       const { code, stdout, stderr } = yield* ended
       assert.deepStrictEqual([code, stderr], [130, ""])

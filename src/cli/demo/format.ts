@@ -14,25 +14,32 @@ const paint = (style: Style | undefined, text: string): string =>
 /** A name from a file must not break a line or send the terminal a command. */
 const printable = (text: string): string => text.replace(/\p{Cc}/gu, " ")
 
-/** Breaks lines only on a terminal, so that a pipe gets one event a line. */
-const wrap = (text: string, indent: number): string => {
-  const width = stdout.isTTY ? stdout.columns - indent : 0
-  if (width < 30) return text
-  const lines = text.match(new RegExp(`\\S.{0,${width - 2}}(?= |$)|\\S+`, "g")) ?? []
+/** The width of a row's time and label. */
+const indent = 18
+
+/** What is left for a row's text. Only a terminal limits it, so that a pipe gets one event a line. */
+const room = (): number => (stdout.isTTY && stdout.columns >= indent + 30 ? stdout.columns - indent - 1 : Infinity)
+
+const wrap = (text: string): string => {
+  if (text.length <= room()) return text
+  const lines = text.match(new RegExp(`\\S.{0,${room() - 1}}(?= |$)|\\S+`, "g")) ?? []
   return lines.join(`\n${" ".repeat(indent)}`)
 }
 
 export const heading = (text: string): string => paint("bold", printable(text))
 
 export const row = (seconds: number, label: string, text: string, style?: Style): string => {
-  const time = `${seconds.toFixed(2).padStart(7)} s`
-  const body = wrap(printable(text), time.length + 11)
-  return `${paint("dim", time)}  ${paint(style, label.padEnd(7))}  ${style === "dim" ? paint(style, body) : body}`
+  const time = `${seconds.toFixed(2).padStart(6)} s`
+  const body = wrap(printable(text))
+  return `${paint("dim", time)}  ${paint(style, label.padEnd(6))}  ${style === "dim" ? paint(style, body) : body}`
 }
 
-/** Positions, in columns that stay put from one line to the next. */
-export const pose = (names: ReadonlyArray<string>, positions: Readonly<Record<string, number>>): string =>
-  names.map((name) => `${name} ${positions[name]!.toFixed(3).replace("-0.000", "0.000").padStart(6)}`).join("   ")
+/** Positions, in columns that stay put from one line to the next. A narrow terminal gets those that fit. */
+export const pose = (names: ReadonlyArray<string>, positions: Readonly<Record<string, number>>): string => {
+  const cells = names.map((name) => `${name} ${positions[name]!.toFixed(3).replace("-0.000", "0.000").padStart(6)}`)
+  while (cells.length > 1 && cells.join("  ").length > room()) cells.pop()
+  return cells.join("  ")
+}
 
 /** Data much as it would be typed. */
 export const literal = (value: unknown): string => {
