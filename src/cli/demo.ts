@@ -16,7 +16,7 @@ const connectArm = (port: string) =>
     ({ confirmedArm }) => confirmedArm(port),
   )
 
-/** `effect-jido demo [--urdf FILE | --port PATH] [--mcp | --serve PORT]`. */
+/** `effect-jido demo [--urdf FILE | --port PATH] [--inspect | --mcp | --serve PORT]`. */
 export const demo = Command.make(
   "demo",
   {
@@ -35,18 +35,27 @@ export const demo = Command.make(
       Flag.withDescription("Keep the simulated robot running behind HTTP on this port, with any token in JIDO_TOKEN"),
       Flag.withDefault(undefined),
     ),
+    inspect: Flag.Boolean("inspect").pipe(
+      Flag.withDescription("Keep the simulated robot and some busy agents running, with the inspector to look at them"),
+      Flag.withDefault(false),
+    ),
     mcp: Flag.Boolean("mcp").pipe(
       Flag.withDescription("Offer the simulated robot to an MCP client on standard input and output"),
       Flag.withDefault(false),
     ),
   },
-  Effect.fnUntraced(function* ({ urdf, port, serve, mcp }) {
+  Effect.fnUntraced(function* ({ urdf, port, serve, inspect, mcp }) {
     if (urdf !== undefined && port !== undefined) {
       return yield* new DemoFailed({
         message: "--urdf is for the simulator and --port is for an SO-101. Give only one.",
       })
     }
     const model = urdf === undefined ? undefined : yield* readModel(urdf)
+    if (inspect) {
+      if (port !== undefined || serve !== undefined || mcp)
+        return yield* new DemoFailed({ message: "--inspect shows the simulator by itself. Add only --urdf to it." })
+      return yield* withDemo({ model }, (yield* Effect.promise(() => import("./demo/inspect.ts"))).inspect)
+    }
     if (mcp) {
       if (port !== undefined || serve !== undefined)
         return yield* new DemoFailed({ message: "--mcp serves the simulator by itself. Add only --urdf to it." })
@@ -66,6 +75,7 @@ export const demo = Command.make(
   Command.withExamples([
     { command: "effect-jido demo", description: "Drive a simulated SO-101 arm" },
     { command: "effect-jido demo --urdf panda.urdf", description: "Drive your own robot in the simulator" },
+    { command: "effect-jido demo --inspect", description: "Look at the arm and its agents in a browser" },
     { command: "effect-jido demo --serve 4000", description: "Drive the simulated arm yourself, over HTTP" },
     { command: "effect-jido demo --mcp", description: "Let a language model drive the simulated arm" },
     { command: "effect-jido demo --port /dev/ttyACM0", description: "Drive a real SO-101" },

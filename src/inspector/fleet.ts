@@ -1,0 +1,115 @@
+// The robots that a page can see and disarm.
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import type * as Agent from "../agent/Agent.ts"
+import { robotOf } from "../robot-agent/robotOf.ts"
+import type * as Command from "../robot/Command.ts"
+import type { PubSub } from "../robot/PubSub.ts"
+import type * as Robot from "../robot/Robot.ts"
+import type { Runtime } from "../robot/Runtime.ts"
+import type { Safety } from "../robot/Safety.ts"
+import * as Ticket from "../robot/ticket.ts"
+import type { Host } from "../runtime/process.ts"
+import type { RobotStatus } from "./protocol.ts"
+import type { Stored } from "./stored.ts"
+
+/** A robot with its running services. */
+export interface Rig {
+  readonly id: string
+  readonly robot: Robot.Any
+  readonly safety: Safety
+  readonly runtime: Runtime
+  readonly pubsub: PubSub
+  /** The ticket that was good when the fleet last looked, and the epoch at which the one before was found void. */
+  ticket: Ticket.Ticket
+  disarmedAt: number
+  /** The last move that a slider asked for. */
+  jog?: { readonly handle: Command.Handle<unknown, unknown>; readonly positions: Readonly<Record<string, number>> }
+}
+
+export const statusOfRig = ({ id, safety, runtime }: Rig): Effect.Effect<RobotStatus> =>
+  Effect.all({
+    id: Effect.succeed(id),
+    safety: safety.state,
+    state: runtime.state,
+    executing: Effect.map(runtime.executing, (all) => all.map(({ command }) => command)),
+  })
+
+export class Fleet {
+  /** A robot stays when its agent stops, since it may still have power. */
+  private readonly found = new Map<Runtime, Rig>()
+  private readonly host: Host
+  private readonly stored: Stored | undefined
+  private disarms = 0
+
+  constructor(host: Host, stored: Stored | undefined) {
+    this.host = host
+    this.stored = stored
+  }
+
+  get rigs(): ReadonlyArray<Rig> {
+    return [...this.found.values()]
+  }
+
+  add(robot: Robot.Any, services: Context.Context<never>): void {
+    const runtime = Context.getOrUndefined(services, robot.Runtime)
+    if (runtime === undefined || this.found.has(runtime)) return
+    const safety = Context.getOrUndefined(services, robot.Safety)
+    const pubsub = Context.getOrUndefined(services, robot.PubSub)
+    if (safety === undefined || pubsub === undefined) return
+    let id = robot.name
+    for (let twin = 2; this.rigs.some((rig) => rig.id === id); twin++) id = `${robot.name} (${twin})`
+    this.found.set(runtime, { id, robot, safety, runtime, pubsub, ticket: Ticket.take(safety), disarmedAt: 0 })
+  }
+
+  /** Adds the robot that such an agent drives, if it drives one. */
+  meet(definition: Agent.Any, services: Context.Context<never>): void {
+    const robot = robotOf(definition)
+    if (robot !== undefined) this.add(robot, services)
+  }
+
+  discover(): void {
+    const { host, stored } = this
+    for (const { definition, services } of host.processes.values()) this.meet(definition, services)
+    if (stored) for (const definition of stored.definitions.values()) this.meet(definition, stored.services)
+  }
+
+  /** A number that has risen if a robot has been told to disarm, by anyone, since it was last read. */
+  epoch(): number {
+    for (const rig of this.found.values()) {
+      if (!Ticket.isVoid(rig.ticket)) continue
+      rig.ticket = Ticket.take(rig.safety)
+      rig.disarmedAt = ++this.disarms
+    }
+    return this.disarms
+  }
+
+  /** Runs what a page asked for at an epoch. A request that a disarm overtook on its way can neither arm nor move. */
+  asOf<A, E>(epoch: number, effect: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.suspend(() => {
+      this.epoch()
+      return this.rigs
+        .filter(({ disarmedAt }) => disarmedAt > epoch)
+        .reduce((held, { safety }) => Ticket.provide(Ticket.takeVoid(safety))(held), effect)
+    })
+  }
+
+  /** Disarms every robot, and gives their states once they have confirmed, or after a second. */
+  disarm(): Effect.Effect<ReadonlyArray<RobotStatus>> {
+    const begin = Effect.suspend(() => {
+      this.discover()
+      // A replaced Runtime that fails or hangs must not keep the next robot armed.
+      return Effect.forEach(this.rigs, ({ runtime }) =>
+        Effect.forkDetach(
+          Effect.flatMap(runtime.execute("disarm", {}), (handle) => handle.await),
+          { startImmediately: true },
+        ),
+      )
+    })
+    return Effect.uninterruptible(begin).pipe(
+      Effect.flatMap((fibers) => Effect.timeoutOption(Fiber.awaitAll(fibers), "1 second")),
+      Effect.andThen(() => Effect.forEach(this.rigs, statusOfRig)),
+    )
+  }
+}

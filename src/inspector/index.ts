@@ -1,0 +1,2 @@
+export { PageMissing } from "./errors.ts"
+export * as Inspector from "./Inspector.ts"

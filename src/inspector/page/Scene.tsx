@@ -1,0 +1,36 @@
+import type { VNode } from "preact"
+import { useEffect, useRef, useState } from "preact/hooks"
+import type { RobotModel } from "../../kinematics/RobotModel.ts"
+import { openStage, type Stage } from "./stage.ts"
+
+/** The robot in 3D, where feedback says that it is. */
+export const Scene = (props: { readonly model: RobotModel; readonly positions: ReadonlyArray<number> }): VNode => {
+  const { model, positions } = props
+  const canvas = useRef<HTMLCanvasElement>(null)
+  const [stage, setStage] = useState<Stage | "none">()
+  useEffect(() => {
+    try {
+      const opened = openStage(canvas.current!, model)
+      setStage(opened)
+      return opened.close
+    } catch {
+      return setStage("none")
+    }
+  }, [])
+  useEffect(() => {
+    if (stage !== "none") stage?.pose(positions)
+  }, [stage, positions.join()])
+  if (stage === "none") return <p class="panel empty">The 3D view needs WebGL, which this browser does not offer.</p>
+  return (
+    <div class="panel scene">
+      <canvas
+        ref={canvas}
+        tabIndex={0}
+        role="img"
+        aria-label={`${model.name} in 3D. Arrow keys turn the view, plus and minus zoom, and 0 resets it.`}
+        onKeyDown={(event) => !event.ctrlKey && !event.metaKey && stage?.press(event.key) && event.preventDefault()}
+      />
+      <small>Drag or arrows to turn · scroll or + − to zoom · 0 resets</small>
+    </div>
+  )
+}

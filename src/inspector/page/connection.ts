@@ -1,0 +1,119 @@
+// Keeps the stream open, knows whether what the page shows is current, and matches answers to requests.
+import type { Failure, Frame, Hello, Json, Outcome, Request } from "../protocol.ts"
+import { dropRequests, events, post, postDisarm, Refused } from "./http.ts"
+import { currentPlace, type Place } from "./place.ts"
+import { store } from "./store.ts"
+
+/** The server sends a frame at least every 400 ms. */
+const staleMs = 1_200
+const giveUpMs = 5_000
+const retryMs = 500
+
+const pending = new Map<number, (outcome: Outcome<unknown>) => void>()
+let stream: AbortController | undefined
+let session = ""
+let epoch = 0
+let lastId = 0
+/** The view that the server has been told of. */
+let told: string | undefined
+
+const unanswered: Failure = {
+  tag: "no_answer",
+  message: "The request was cut off by a disarm or a lost connection. It may or may not have run.",
+}
+
+/** Asks the server, and never rejects. `A` is what this kind of request answers with. */
+export const ask = <A = Json | undefined>(request: Request): Promise<Outcome<A>> =>
+  new Promise((resolve) => {
+    const id = ++lastId
+    const settle = (outcome: Outcome<unknown>) => pending.delete(id) && resolve(outcome as Outcome<A>)
+    pending.set(id, settle)
+    post({ session, id, epoch, request }).catch((error: unknown) =>
+      settle({ error: error instanceof Refused ? error.failure : unanswered }),
+    )
+  })
+
+/** With no choice made, the first robot is shown. */
+export const shownPlace = (): Place => {
+  const place = currentPlace()
+  const robot = store.robots[0]?.id
+  return (place.agent ?? place.robot) === undefined && robot !== undefined ? { robot } : place
+}
+
+export const tellView = (): void => {
+  const { turn: _, ...view } = shownPlace()
+  const key = JSON.stringify([session, view, store.robots.some(({ id }) => id === view.robot)])
+  if (key === told || !store.isLive) return
+  told = key
+  void ask({ _tag: "view", ...view }).then((outcome) => {
+    if ("error" in outcome && told === key) told = undefined
+  })
+}
+
+export const disarm = async (): Promise<void> => {
+  const answered = postDisarm()
+  store.set({ notice: { text: "Disarming…", failed: false } })
+  const notice = await answered.then(
+    (robots) => ({
+      text: robots.map(({ id, safety }) => `${id}: ${safety}`).join(", ") || "The application has no robot.",
+      failed: robots.some(({ safety }) => safety === "error"),
+    }),
+    (error: unknown) => {
+      const why = error instanceof Refused ? error.message : "The application did not answer."
+      return { text: `Disarm was NOT confirmed. ${why} Cut the robot's power by hand.`, failed: true }
+    },
+  )
+  store.set({ notice })
+  if (!notice.failed) setTimeout(() => store.notice === notice && store.set({ notice: undefined }), 2_500)
+}
+
+/** Reads one stream. Gives the link's state once that has ended. */
+const read = async (own: AbortController): Promise<"lost" | "paused"> => {
+  // The least that a frame has taken, plus how the two clocks differ. Frames that were held up on the way are old too.
+  let offset = Infinity
+  let madeAt = performance.now()
+  let hello: Hello | undefined
+  const watchdog = setInterval(() => {
+    const age = performance.now() - madeAt
+    if (age > staleMs && store.isLive) store.set({ link: "lost" })
+    if (age > giveUpMs) own.abort()
+  }, 100)
+  try {
+    for await (const [name, data] of events(own.signal)) {
+      if (name === "end") return "paused"
+      if (name === "hello") hello = data as Hello
+      if (name !== "frame" || hello === undefined) continue
+      const frame = data as Frame
+      if (session !== hello.session) store.restart(hello.control)
+      session = hello.session
+      epoch = frame.epoch
+      offset = Math.min(offset, performance.now() - frame.at)
+      madeAt = frame.at + offset
+      const isCurrent = performance.now() - madeAt <= staleMs
+      if (isCurrent) store.liveAt = Date.now()
+      store.apply(frame)
+      store.set({ link: isCurrent ? "live" : "lost" })
+      for (const { id, outcome } of frame.answers ?? []) pending.get(id)?.(outcome)
+      tellView()
+    }
+    return "lost"
+  } finally {
+    clearInterval(watchdog)
+  }
+}
+
+/** Opens the stream unless it is open, and opens it again whenever it is lost. */
+export const connect = async (): Promise<void> => {
+  if (stream !== undefined) return
+  stream = new AbortController()
+  const link = await read(stream).catch((error: unknown) => {
+    store.refusal = error instanceof Refused ? error.message : ""
+    return error instanceof Refused && error.failure.tag === "unauthorized" ? "locked" : "lost"
+  })
+  stream.abort()
+  stream = undefined
+  dropRequests()
+  for (const settle of pending.values()) settle({ error: unanswered })
+  store.set({ link })
+  if (link === "lost") setTimeout(connect, retryMs)
+}

@@ -1,0 +1,103 @@
+// What a page can ask for, apart from a disarm.
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schema from "effect/Schema"
+import { paramsFromJson } from "../http/codec.ts"
+import { InvalidRequest } from "../http/errors.ts"
+import { fromOutside } from "../http/open.ts"
+import { signalFromWire } from "../http/wire.ts"
+import * as Ticket from "../robot/ticket.ts"
+import { AgentStopped } from "../runtime/errors.ts"
+import * as Signal from "../signal/Signal.ts"
+import type { Rig } from "./fleet.ts"
+import type { PastTurn } from "./protocol.ts"
+import { jogCommand } from "./robotFeed.ts"
+import type { Session } from "./session.ts"
+import { budgets, show, showSignal } from "./show.ts"
+import type { Subject } from "./watch.ts"
+
+const [agent, robot] = [Schema.String, Schema.String]
+
+export const Request = Schema.TaggedUnion({
+  view: { agent: Schema.optionalKey(agent), robot: Schema.optionalKey(robot) },
+  journal: { agent, before: Schema.optionalKey(Schema.Int) },
+  past: { agent, revision: Schema.Int },
+  send: { agent, type: Schema.NonEmptyString, data: Schema.optional(Schema.Unknown) },
+  debug: { agent, enabled: Schema.Boolean },
+  command: { robot, name: Schema.String, input: Schema.optional(Schema.Unknown) },
+  workflow: { robot, name: Schema.String, input: Schema.optional(Schema.Unknown) },
+  jog: { robot, positions: Schema.Record(Schema.String, Schema.Finite), speed: Schema.Finite },
+  cancel: { robot },
+  forceDisarm: { robot },
+})
+
+type Request = typeof Request.Type
+
+/** Whether a request changes nothing. */
+export const onlyReads = ({ _tag }: Request): boolean => _tag === "view" || _tag === "journal" || _tag === "past"
+
+const journalPage = 100
+
+/** A slider takes over from the one before, whose joints go on to their goals. Any other command is left alone. */
+const jog = Effect.fnUntraced(function* (rig: Rig, goals: Readonly<Record<string, number>>, speed: number) {
+  yield* Ticket.check(rig.safety, "The move")
+  const running = rig.jog !== undefined && Option.isNone(yield* rig.jog.handle.poll) ? rig.jog : undefined
+  const positions = { ...running?.positions, ...goals }
+  if (running !== undefined) yield* running.handle.cancel
+  const handle = yield* rig.runtime.execute(jogCommand, { positions, speed })
+  rig.jog = { handle, positions }
+  yield* handle.await
+})
+
+/** Does what was asked, and gives the answer as a page may see it. */
+export const perform = (
+  { jido, stored, fleet }: Subject,
+  session: Session,
+  request: Request,
+): Effect.Effect<unknown, unknown> => {
+  const shown = (value: unknown) => (value === undefined ? undefined : show(value, budgets.state))
+  const reach = Effect.fnUntraced(function* (id: string) {
+    const server = Option.getOrUndefined(yield* jido.whereis(id))
+    const definition = jido.host.processes.get(id)?.definition ?? stored?.definitions.get(server?.name ?? "")
+    if (server === undefined || definition === undefined) return yield* new AgentStopped({ id, reason: "not found" })
+    return { server, definition }
+  })
+  const withRig = (id: string, use: (rig: Rig) => Effect.Effect<unknown, unknown>): Effect.Effect<unknown, unknown> => {
+    const rig = fleet.rigs.find((one) => one.id === id)
+    if (rig !== undefined) return Effect.map(use(rig), shown)
+    const message = `The inspector knows no robot ${JSON.stringify(id)}. List it in "robots".`
+    return Effect.fail(new InvalidRequest({ reason: "path", message }))
+  }
+  const decoded = (schema: Schema.Top | undefined, input: unknown) =>
+    schema ? paramsFromJson(schema.ast, input) : input
+
+  return Request.match(request, {
+    view: (view): Effect.Effect<unknown, unknown> => session.view(view),
+    journal: Effect.fnUntraced(function* ({ agent: id, before = Infinity }) {
+      const turns = jido.journal === undefined ? [] : yield* jido.journal.turns(id, { before, limit: journalPage })
+      const definition = turns.length === 0 ? undefined : (yield* stored?.read(id) ?? Effect.undefined)?.definition
+      return turns.map((turn): PastTurn => ({ ...turn, signal: showSignal(definition, turn.signal) }))
+    }),
+    past: ({ agent: id, revision }) =>
+      Effect.map(jido.journal?.stateAfter(id, revision) ?? Effect.succeedNone, (state) =>
+        shown(Option.getOrUndefined(state)),
+      ),
+    send: Effect.fnUntraced(function* ({ agent: id, type, data }) {
+      const { server, definition } = yield* reach(id)
+      const signal = yield* fromOutside(Signal.make(type, data, { source: "/inspector" }))
+      return shown((yield* server.call(yield* signalFromWire(definition, signal))).result)
+    }),
+    debug: ({ agent: id, enabled }) => Effect.flatMap(reach(id), ({ server }) => server.setDebug(enabled)),
+    command: ({ robot: id, name, input }) =>
+      withRig(id, ({ robot: { commands }, runtime }) =>
+        runtime.run(name, decoded(commands.find((one) => one.name === name)?.goal, input)),
+      ),
+    workflow: ({ robot: id, name, input }) =>
+      withRig(id, ({ robot: { workflows }, runtime }) =>
+        runtime.runWorkflow(name, decoded(workflows.find((one) => one.name === name)?.inputs, input)),
+      ),
+    jog: ({ robot: id, positions, speed }) => withRig(id, (rig) => jog(rig, positions, speed)),
+    cancel: ({ robot: id }) => withRig(id, ({ runtime }) => runtime.cancel),
+    forceDisarm: ({ robot: id }) => withRig(id, ({ safety }) => safety.forceDisarm),
+  })
+}

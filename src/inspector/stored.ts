@@ -1,0 +1,38 @@
+// Durable agents that are not in memory. All of this reads storage, so that looking wakes none of them.
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import type * as Agent from "../agent/Agent.ts"
+import { DurableHost } from "../runtime/durable/host.ts"
+import { read } from "../runtime/durable/waking.ts"
+import type { Unavailable } from "../runtime/errors.ts"
+import type { Host } from "../runtime/process.ts"
+
+export interface Stored {
+  /** What to call an agent that is not in this process. */
+  readonly status: "asleep" | "elsewhere"
+  readonly journalled: boolean
+  readonly definitions: ReadonlyMap<string, Agent.Any>
+  /** What its agents run with. */
+  readonly services: Context.Context<never>
+  readonly parentOf: (id: string) => Effect.Effect<string | null, Unavailable>
+  readonly read: (
+    id: string,
+  ) => Effect.Effect<
+    { readonly definition: Agent.Any; readonly agent: Agent.Agent; readonly stopped: boolean } | undefined,
+    Unavailable
+  >
+}
+
+/** Nothing if the instance keeps its agents in memory. */
+export const storedOf = (host: Host): Stored | undefined => {
+  if (!(host instanceof DurableHost)) return undefined
+  return {
+    status: host.peers === host.local ? "asleep" : "elsewhere",
+    journalled: host.settings.retentionMs !== undefined,
+    definitions: host.settings.definitions,
+    services: host.services,
+    parentOf: (id) => Effect.map(host.storage.load(id), (found) => Option.getOrUndefined(found)?.agent.parent ?? null),
+    read: (id) => Effect.map(read(host, id), (found) => found && { ...found, stopped: found.record.stopped }),
+  }
+}

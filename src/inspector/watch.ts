@@ -1,0 +1,50 @@
+// All that observes the application. It exists only while a page is open, and the open pages share it.
+import * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Scope from "effect/Scope"
+import type { Instance } from "../runtime/instance.ts"
+import type { Observer } from "../runtime/process.ts"
+import type { Fleet, Rig } from "./fleet.ts"
+import { History } from "./history.ts"
+import { logRobot, type RobotLog } from "./robotFeed.ts"
+import { Roster } from "./roster.ts"
+import type { Stored } from "./stored.ts"
+
+/** The application, as the inspector reaches it. */
+export interface Subject {
+  readonly jido: Instance
+  readonly stored: Stored | undefined
+  readonly fleet: Fleet
+}
+
+export interface Watch extends Subject {
+  readonly history: History
+  readonly roster: Roster
+  readonly logs: ReadonlyMap<Rig, RobotLog>
+}
+
+export const watch = Effect.fnUntraced(function* (subject: Subject): Effect.fn.Return<Watch, never, Scope.Scope> {
+  const { jido, stored, fleet } = subject
+  const [clock, scope] = [yield* Clock.Clock, yield* Scope.Scope]
+  const history = new History()
+  const roster = new Roster(jido, history, stored)
+  const logs = new Map<Rig, RobotLog>()
+  const observer: Observer = {
+    started: ({ definition, services }) => fleet.meet(definition, services),
+    stopped: (process) => roster.left(process),
+    turned: (process, turn) => history.note(process, turn, clock.currentTimeMillisUnsafe()),
+  }
+  yield* Effect.acquireRelease(
+    Effect.sync(() => jido.host.observers.add(observer)),
+    () => Effect.sync(() => jido.host.observers.delete(observer)),
+  )
+  fleet.discover()
+  const look = Effect.gen(function* () {
+    for (const rig of fleet.rigs) if (!logs.has(rig)) logs.set(rig, yield* Scope.provide(logRobot(rig), scope))
+    return roster.sample()
+  })
+  const firstWait = yield* look
+  yield* Effect.forkScoped(Effect.delay(Effect.forever(Effect.flatMap(look, Effect.sleep)), firstWait))
+  if (stored !== undefined) yield* Effect.forkScoped(roster.follow(stored))
+  return { ...subject, history, roster, logs }
+})
