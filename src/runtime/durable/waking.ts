@@ -1,12 +1,11 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import * as Queue from "effect/Queue"
 import type * as Agent from "../../agent/Agent.ts"
 import { stamp, sourceOf } from "../interpreter.ts"
 import { jobKey } from "../jobs.ts"
 import { register } from "../lifecycle.ts"
 import type { StorageFailed, Unavailable } from "../errors.ts"
-import { type Envelope, Process } from "../process.ts"
+import { Process } from "../process.ts"
 import { type Settings, settingsOf } from "../settings.ts"
 import { readChildren } from "./children.ts"
 import { needsTurn, nudge, sendLetters, takeUp } from "./perform.ts"
@@ -45,16 +44,8 @@ export const embody = (
   { record, details, agent }: Omit<Snapshot, "work">,
 ): Effect.Effect<Resident> => {
   const settings = settingsFor(site, record.id, details)
-  return Effect.map(Queue.bounded<Envelope>(settings.capacity), (mailbox) => {
-    const process = new Process(
-      site.host,
-      definition,
-      agent,
-      settings,
-      site.services,
-      mailbox,
-      details.options.debug === true,
-    )
+  return Effect.sync(() => {
+    const process = new Process(site.host, definition, agent, settings, site.services, details.options.debug === true)
     process.link = details.link
     return new Resident(process, record, details)
   })
