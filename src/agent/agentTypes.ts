@@ -144,17 +144,19 @@ export type Routed<Routes extends Agent.Route, Type extends string> =
       : { readonly "this type has no route; the routes are": Routes["pattern"] }
     : unknown
 
-/** The routes that a signal can take: those with a predicate only if its data fits them. */
-export type Taken<Routes extends Agent.Route, Type extends string, Data> =
-  Matching<Routes, Type> extends infer One extends Agent.Route
-    ? One extends { readonly guarded: true }
-      ? unknown extends Data
-        ? One
-        : Data extends Accepted<One["input"]>
-          ? One
-          : never
-      : One
+/** The routes that the data can take: those with a predicate only if it fits them. */
+type Fitting<Routes extends Agent.Route, Data> = Routes extends { readonly guarded: true }
+  ? Data extends Accepted<Routes["input"]>
+    ? Routes
     : never
+  : Routes
+
+/** The routes that a signal can take. Data that fits no single route with a predicate, as a union may not, can take any. */
+export type Taken<Routes extends Agent.Route, Type extends string, Data> = [
+  Extract<Fitting<Matching<Routes, Type>, Data>, { readonly guarded: true }>,
+] extends [never]
+  ? Matching<Routes, Type>
+  : Fitting<Matching<Routes, Type>, Data>
 
 /** The result of the last instruction in a list, or of any if the compiler does not know which is last. */
 export type LastResult<I> = I extends readonly [...ReadonlyArray<unknown>, infer Last]

@@ -1,29 +1,8 @@
-// Installs the packed package outside the checkout, as a user would. PACKAGE_TARBALL names the result of `npm pack`.
-import { exec } from "node:child_process"
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
-import { delimiter, dirname, join, resolve } from "node:path"
-import { promisify } from "node:util"
+import { join } from "node:path"
 import { afterAll, assert, describe, it } from "vitest"
-
-const tarball = process.env["PACKAGE_TARBALL"]
-
-// Without the checkout's tools, `node` is the machine's own, and a tool that the project forgot is missing.
-const machine = (process.env["PATH"] ?? "").split(delimiter).filter((folder) => !folder.includes("node_modules"))
-const paths = [machine, [dirname(process.execPath), ...machine]].map((folders) => folders.join(delimiter))
-
-// npm passes the checkout's settings on to its scripts.
-const inherited = Object.entries(process.env).filter(
-  ([name]) => !/^(npm_(package|lifecycle|config_(local_prefix|save_exact))|NODE_OPTIONS)/.test(name),
-)
-
-const run = (cwd: string, command: string, PATH = paths[0]) =>
-  promisify(exec)(command, { cwd, env: { ...Object.fromEntries(inherited), PATH, NO_COLOR: "1" } }).then(
-    ({ stdout }) => stdout,
-    ({ message, stdout }) => assert.fail(`${message}\n${stdout}`),
-  )
-
-const install = "npm install --no-audit --no-fund --prefer-offline"
+import { install, paths, run, tarball } from "./project.ts"
 
 const check = async (root: string, printed: string) => {
   await run(root, install)
@@ -42,7 +21,7 @@ describe.skipIf(!tarball)("a generated project", { timeout: 240_000 }, () => {
     const root = join(base, name)
     mkdirSync(root)
     if (first !== undefined) await run(root, first)
-    await run(root, `${install} --prefix . ${JSON.stringify(resolve(tarball!))}`)
+    await run(root, `${install} --prefix . ${JSON.stringify(tarball)}`)
     return root
   }
 
