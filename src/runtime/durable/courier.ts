@@ -10,7 +10,8 @@ import { AgentStopped, DirectiveFailed, StorageFailed, TransportFailed } from ".
 import { Lanes } from "../lanes.ts"
 import { defaults } from "../settings.ts"
 import type { Letter } from "./orders.ts"
-import type { Site } from "./site.ts"
+import { markRestored } from "./resident.ts"
+import { moved, type Site } from "./site.ts"
 import { unreadable } from "./values.ts"
 
 const { retryMs, maxRetryMs } = defaults.durable
@@ -22,7 +23,7 @@ export const backoffMs = (retries: number): number => Math.min(retryMs * 2 ** Ma
 const isPassing = (error: unknown): boolean =>
   error instanceof TransportFailed ||
   (error instanceof StorageFailed && error.reason !== "unstorable") ||
-  (error instanceof AgentStopped && error.reason === "shutdown")
+  (error instanceof AgentStopped && (error.reason === "shutdown" || error.reason === moved))
 
 export const unlisted = (id: string, kind: string, name: string): StorageFailed =>
   unreadable(`Stored work of agent "${id}"`, `it names the ${kind} "${name}". Add that to the instance's "uses"`)
@@ -92,7 +93,8 @@ export class Courier {
     const { peers, host } = this.site
     const enter = Effect.suspend((): Effect.Effect<Effect.Effect<unknown, unknown>, unknown> =>
       letter._tag === "ToAgent"
-        ? peers.deliver(letter.id, letter.signal)
+        ? // A disarm may have come since the first try.
+          peers.deliver(letter.id, parcel.retries === 0 ? letter.signal : markRestored(letter.signal))
         : Effect.as(peers.request(letter.id, letter.request), Effect.void),
     )
     const persistent = Effect.retry(enter, {

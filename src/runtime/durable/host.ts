@@ -25,7 +25,7 @@ import { sendLetters } from "./perform.ts"
 import { adopt, disown, retire, running, start } from "./requests.ts"
 import { Residency } from "./residency.ts"
 import { markRestored, type Resident, residentOf } from "./resident.ts"
-import type { Peers, Site } from "./site.ts"
+import type { Peers, Placement, Site } from "./site.ts"
 
 /** The handle of a stored agent, which wakes it as needed. */
 class StoredHandle extends Handle {
@@ -74,6 +74,7 @@ export class DurableHost extends MemoryHost implements Site {
     server: (id, name) => new StoredHandle(this, id, name),
   }
   peers: Peers = this.local
+  placement: Placement | undefined = undefined
   // Ties are cut by `retire`, in storage.
   protected override readonly sever = (): ReadonlyArray<Process> => []
   private readonly courier: Courier

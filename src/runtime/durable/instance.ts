@@ -19,7 +19,7 @@ import type { DurableOptions } from "./options.ts"
 import { type Request, Signal as StoredSignal } from "./orders.ts"
 import { readState } from "./records.ts"
 import { nameOf } from "./requests.ts"
-import type { Peers, Site } from "./site.ts"
+import type { Site } from "./site.ts"
 import { startRequest } from "./starting.ts"
 import { fromText, unreadable } from "./values.ts"
 
@@ -53,7 +53,7 @@ const isUnavailable = (error: unknown): error is Unavailable =>
 const instanceOf = (host: DurableHost): Instance => {
   const { storage, residency } = host
   const started = (definition: Agent.Any, id: string, options: StartOptions, mode: "start" | "ensure") =>
-    startRequest(host, definition, id, options, { mode, by: host.run }).pipe(
+    startRequest(host, definition, id, options, { mode, by: `${host.run} ${nextId()}` }).pipe(
       Effect.flatMap((request) => host.peers.request(id, request)),
       Effect.catchTag("refused", Effect.die),
       Effect.map(() => host.peers.server(id, definition.name)),
@@ -90,8 +90,8 @@ const instanceOf = (host: DurableHost): Instance => {
 
 /** How an instance joins others that share its storage. */
 export interface Network {
-  /** Given the host for the agents of this process, gives the way to all agents. It may start serving the others. */
-  readonly connect: (host: DurableHost) => Effect.Effect<Peers, never, Scope.Scope>
+  /** Sets the host's `peers` and `placement`, and starts serving the others. */
+  readonly connect: (host: DurableHost) => Effect.Effect<void, InvalidConfig, Scope.Scope>
   /** Whether this process should wake the agent for its stored work. */
   readonly wakes: (id: string) => boolean
   readonly pollMs: number
@@ -129,7 +129,7 @@ export const openDurable = Effect.fnUntraced(function* (
   )
   const instance = instanceOf(host)
   host.services = Context.add(services, Jido, instance)
-  if (network !== undefined) host.peers = yield* network.connect(host)
+  if (network !== undefined) yield* network.connect(host)
 
   const { storage, settings, clock } = host
   const poll = Effect.suspend(() => storage.due(clock.currentTimeMillisUnsafe() + 2 * pollMs)).pipe(

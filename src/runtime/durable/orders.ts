@@ -12,7 +12,7 @@ export const Start = Schema.TaggedStruct("Start", {
   name: Schema.String,
   /** `start` refuses an agent that this run has started, `ensure` takes any, and `spawn` takes none. */
   mode: Schema.Literals(["start", "ensure", "spawn"]),
-  /** The run that asks, or for `spawn` the directive. */
+  /** The run that asks, a space and an id of this request. For `spawn`, the directive. */
   by: Schema.String,
   state: Schema.optional(Schema.Struct({ version: Schema.Int, state: Schema.String })),
   options: StoredOptions,

@@ -77,7 +77,7 @@ export const splitOptions = (
 /** What a record holds beside the state. */
 export const Details = Schema.Struct({
   options: StoredOptions,
-  /** The run of an instance that last started it. A second start in that run is `already_started`. */
+  /** The run of an instance that last started it, as in `Start.by`. A second start in that run is `already_started`. */
   startedBy: Schema.String,
   /** The directive that spawned it, so that running that directive again spawns no second child. */
   spawnedBy: Schema.optional(Schema.String),

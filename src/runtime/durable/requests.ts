@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Agent from "../../agent/Agent.ts"
+import { InvalidConfig } from "../../agent/errors.ts"
 import { nextId } from "../../signal/identity.ts"
 import { AgentStopped, AlreadyStarted, type StartError, type Unavailable } from "../errors.ts"
 import { refuseSecondParent } from "../family.ts"
@@ -48,12 +49,16 @@ const firstAgent = (definition: Agent.Any, id: string, { state }: Start): Effect
         result: undefined,
       }))
 
+const runOf = (by: string): string | undefined => by.split(" ")[0]
+
 /** Takes up an agent that runs already, or did when its process ended. */
 const claim = Effect.fnUntraced(function* (site: Site, id: string, request: Start): Effect.fn.Return<void, StartError> {
   const resident = yield* running(site, id)
   if (resident === undefined) return yield* new AgentStopped({ id, reason: "stopped" })
   const { process, details } = resident
-  if (request.mode === "start" && details.startedBy === request.by)
+  // The network may bring the same request twice.
+  if (details.startedBy === request.by) return
+  if (request.mode === "start" && runOf(details.startedBy) === runOf(request.by))
     return yield* new AlreadyStarted({ id, agent: request.name })
   if (request.mode === "start") {
     yield* save(site, resident, { details: { startedBy: request.by, options: request.options } })
@@ -75,6 +80,8 @@ export const start = Effect.fnUntraced(function* (
       `The start of agent "${id}"`,
       `it names "${name}". Add that definition to the instance's "agents"`,
     )
+  const problem = site.placement?.objection(id, definition)
+  if (problem !== undefined) return yield* new InvalidConfig({ of: `Agent "${id}"`, field: "", problem })
   const awake = site.host.processes.get(id)
   const found = awake === undefined ? yield* read(site, id) : undefined
   const { record, details } = awake === undefined ? (found ?? {}) : residentOf(awake)

@@ -1,6 +1,7 @@
 import type * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
+import type * as Agent from "../../agent/Agent.ts"
 import type { AnyAdapter } from "../../agent/destination.ts"
 import type { Signal } from "../../signal/Signal.ts"
 import type * as AgentServer from "../AgentServer.ts"
@@ -21,6 +22,16 @@ export interface Peers {
   readonly server: (id: string, name: string) => AgentServer.Any
 }
 
+/** Which agents may be in this process's memory, when others share its storage. */
+export interface Placement {
+  readonly holds: (id: string) => boolean
+  /** Why such an agent cannot run here, if it cannot. */
+  readonly objection: (id: string, definition: Agent.Any) => string | undefined
+}
+
+/** The reason that an agent stops with when it belongs to another process. It is not a stop on record. */
+export const moved = "moved"
+
 /** What the parts of one durable instance share. */
 export interface Site {
   readonly host: Host
@@ -36,6 +47,7 @@ export interface Site {
   /** Options that cannot be stored, for the agents that were started with some in this run. */
   readonly kept: Map<string, StartOptions>
   readonly peers: Peers
+  readonly placement: Placement | undefined
   /** Sends a letter in the background. With a key it is stored work, which is removed once it has arrived. */
   readonly send: (from: string, letter: Letter, key?: string, adapter?: AnyAdapter) => void
   /** Runs `f` on an agent of this process, which is woken for it and stays awake meanwhile. */

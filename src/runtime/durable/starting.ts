@@ -27,6 +27,13 @@ export const startRequest = Effect.fnUntraced(function* (
     })
   }
   const [stored, kept] = splitOptions(options, yield* Effect.fromResult(checkOptions(definition, { ...options, id })))
+  if (kept !== undefined && site.placement !== undefined) {
+    return yield* new InvalidConfig({
+      of: `Agent "${id}"`,
+      field: Object.keys(kept).join(", "),
+      problem: "it cannot follow the agent from node to node. Give it to the cluster's Layer",
+    })
+  }
   const agent = options.state === undefined ? undefined : yield* Effect.fromResult(engine.create(id, options.state))
   const state = agent && { version: versionOf(definition), state: yield* writeState(definition, id, agent.state) }
   if (kept !== undefined && !site.kept.has(id)) site.kept.set(id, kept)

@@ -1,18 +1,19 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
+
 import type * as Agent from "../../agent/Agent.ts"
 import { stamp, sourceOf } from "../interpreter.ts"
 import { jobKey } from "../jobs.ts"
 import { register } from "../lifecycle.ts"
-import type { StorageFailed, Unavailable } from "../errors.ts"
-import { Process } from "../process.ts"
+import { AgentStopped, type StorageFailed, type Unavailable } from "../errors.ts"
+import {  Process } from "../process.ts"
 import { type Settings, settingsOf } from "../settings.ts"
 import { readChildren } from "./children.ts"
 import { needsTurn, nudge, sendLetters, takeUp } from "./perform.ts"
 import { Planner } from "./plan.ts"
 import type { Details } from "./records.ts"
 import { type Change, decode, Resident, save, type Snapshot } from "./resident.ts"
-import type { Site } from "./site.ts"
+import { moved, type Site } from "./site.ts"
 import { toText, unreadable } from "./values.ts"
 
 /** An agent's options: the instance's, under those that are stored, under those that this run keeps for it. */
@@ -27,13 +28,16 @@ export const settingsFor = (site: Site, id: string, { options }: Details): Setti
 export const read = Effect.fnUntraced(function* (
   site: Site,
   id: string,
-): Effect.fn.Return<(Snapshot & { readonly definition: Agent.Any }) | undefined, StorageFailed> {
+): Effect.fn.Return<(Snapshot & { readonly definition: Agent.Any }) | undefined, Unavailable> {
+  if (site.placement?.holds(id) === false) return yield* new AgentStopped({ id, reason: moved })
   const stored = Option.getOrUndefined(yield* site.storage.load(id))
   if (stored === undefined) return undefined
   const { name } = stored.agent
   const definition = site.settings.definitions.get(name)
   if (definition === undefined)
     return yield* unreadable(`Agent "${id}"`, `it is a "${name}". Add that definition to the instance's "agents"`)
+  const problem = site.placement?.objection(id, definition)
+  if (problem !== undefined) return yield* unreadable(`Agent "${id}"`, problem)
   return { ...(yield* decode(site, definition, stored.agent, stored.work)), definition }
 })
 

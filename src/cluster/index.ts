@@ -1,0 +1,1 @@
+export * as JidoCluster from "./JidoCluster.ts"

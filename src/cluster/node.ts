@@ -1,0 +1,154 @@
+// What a node does for the agents that it holds, for its own callers and for those on other nodes.
+import * as Cause from "effect/Cause"
+import * as Entity from "effect/cluster/Entity"
+import type { Sharding } from "effect/cluster/Sharding"
+import * as Context from "effect/Context"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import * as Stream from "effect/Stream"
+import * as Tracer from "effect/Tracer"
+import type * as AgentServer from "../runtime/AgentServer.ts"
+import type { DurableHost } from "../runtime/durable/host.ts"
+import { moved } from "../runtime/durable/site.ts"
+import { AgentStopped } from "../runtime/errors.ts"
+import { handleOf } from "../runtime/handle.ts"
+import { admit } from "../runtime/mailbox.ts"
+import { Envelope, type Process } from "../runtime/process.ts"
+import type { Signal } from "../signal/Signal.ts"
+import type { Calls } from "./calls.ts"
+import { Message, Question, Region, Subscription } from "./protocol.ts"
+import { defaultGroup, type Regions } from "./regions.ts"
+import { makeLateCheck } from "./robots.ts"
+import type { Form, Wire } from "./wire.ts"
+
+/** Carries out operations. For an agent that is not here it fails with `agent_stopped`, and the reason `moved`. */
+export interface Node {
+  readonly answer: (message: Message<Question>) => Effect.Effect<unknown, unknown>
+  readonly subscribe: (message: Message<Subscription>) => Stream.Stream<unknown, unknown>
+}
+
+const handOver = (process: Process, signal: Signal): Effect.Effect<void, unknown> =>
+  Effect.withFiber((fiber) => {
+    const span = Context.getOrUndefined(fiber.context, Tracer.ParentSpan)
+    return admit(process, Object.assign(new Envelope(signal), { span }), "handOver")
+  })
+
+/** A stream of changes ends when its agent leaves memory. That must not look like a stop. */
+const changesOf = (process: Process): Stream.Stream<unknown, unknown> =>
+  Stream.concat(
+    handleOf(process).changes,
+    Stream.suspend(() =>
+      process.stopped === moved || process.stopped === "hibernated"
+        ? Stream.fail(new AgentStopped({ id: process.id, reason: moved }))
+        : Stream.empty,
+    ),
+  )
+
+const untilTurn = (entered: Effect.Effect<Effect.Effect<unknown, unknown>, unknown>): Stream.Stream<unknown, unknown> =>
+  Stream.unwrap(Effect.map(entered, (turn) => Stream.concat(Stream.succeed(null), Stream.fromEffectDrain(turn))))
+
+export const makeNode = (host: DurableHost, regions: Regions, calls: Calls): Node => {
+  const lateCheck = makeLateCheck()
+  // A robot's agent is never in the default group.
+  const screened = (message: Message<unknown>, signal: Signal): Signal =>
+    regions.groupOf(message.id) === defaultGroup ? signal : lateCheck(message, signal)
+  const gone = (id: string): AgentStopped | undefined =>
+    regions.isHeld(regions.of(id)) ? undefined : new AgentStopped({ id, reason: moved })
+
+  const answer = (message: Message<Question>): Effect.Effect<unknown, unknown> => {
+    const { id, operation } = message
+    const server = host.local.server(id, "")
+    switch (operation._tag) {
+      case "Call":
+      case "Cast": {
+        const { _tag, inTurn } = operation
+        const signal = screened(message, operation.signal)
+        const send = (process: Process): Effect.Effect<unknown, unknown> => {
+          if (_tag === "Call") return handleOf(process).call(signal)
+          return inTurn ? handOver(process, signal) : handleOf(process).cast(signal)
+        }
+        return host.residency.use(id, send, inTurn)
+      }
+      case "Request":
+        return host.local.request(id, operation.request)
+      case "Read":
+        return server.agent
+      case "Status":
+        return server.status
+      case "SetDebug":
+        return server.setDebug(operation.enabled)
+      case "RecentEvents":
+        return server.recentEvents(operation)
+      // The server checks the timeout.
+      case "AwaitCompletion":
+        return server.awaitCompletion(operation as AgentServer.WaitOptions)
+      case "AwaitChild":
+        return server.awaitChild(operation.tag, operation as AgentServer.WaitOptions)
+      case "Calls":
+        return Effect.succeed(calls.of(id))
+    }
+  }
+
+  const subscribe = (message: Message<Subscription>): Stream.Stream<unknown, unknown> => {
+    const { id, operation } = message
+    if (operation._tag === "Changes")
+      return Stream.unwrap(host.use(id, (process) => Effect.succeed(changesOf(process))))
+    const signal = screened(message, operation.signal)
+    return untilTurn(
+      operation._tag === "Deliver" ? host.local.deliver(id, signal) : host.local.server(id, "").notify(signal),
+    )
+  }
+
+  return {
+    answer: (message) => Effect.suspend(() => gone(message.id) ?? answer(message)),
+    subscribe: (message) =>
+      Stream.suspend(() => {
+        const error = gone(message.id)
+        return error === undefined ? subscribe(message) : Stream.fail(error)
+      }),
+  }
+}
+
+/** Serves the other nodes, for a Scope. */
+export const serve = Effect.fnUntraced(function* (
+  sharding: Sharding["Service"],
+  host: DurableHost,
+  regions: Regions,
+  node: Node,
+  wire: Wire,
+): Effect.fn.Return<void, never, Scope.Scope> {
+  const [question, subscription] = [Message(Question), Message(Subscription)]
+  // A defect goes back to its caller too. In the Entity it would restart the whole region.
+  const asText = (cause: Cause.Cause<unknown>): Cause.Cause<string> =>
+    Cause.hasInterruptsOnly(cause) ? Cause.interrupt() : Cause.fail(wire.writeFailure(cause))
+  const written = (form: Form) => (answer: unknown) => wire.writeAnswer(form, answer)
+
+  const ask = ({ payload }: { readonly payload: { readonly text: string } }): Effect.Effect<string, string> =>
+    wire.read(question, payload.text).pipe(
+      Effect.flatMap((message) => Effect.flatMap(node.answer(message), written(wire.formOf(message.operation)))),
+      Effect.catchCause((cause) => Effect.failCause(asText(cause))),
+    )
+  const handlers = Region.of({
+    Ping: () => Effect.void,
+    Ask: ask,
+    Wait: ask,
+    Subscribe: ({ payload }) =>
+      wire.read(subscription, payload.text).pipe(
+        Effect.map((message) =>
+          // One at a time: the answers in a chunk share a frame, whose size is limited.
+          Stream.mapEffect(Stream.rechunk(node.subscribe(message), 1), written(wire.formOf(message.operation))),
+        ),
+        Stream.unwrap,
+        Stream.catchCause((cause) => Stream.failCause(asText(cause))),
+      ),
+  })
+  yield* sharding.registerEntity(
+    Region,
+    Effect.flatMap(Entity.CurrentAddress, ({ entityId }) => Effect.as(regions.hold(host, entityId), handlers)),
+    // Each agent has a mailbox of its own, with its own order and bound.
+    { concurrency: "unbounded", mailboxCapacity: "unbounded", maxIdleTime: Duration.infinity },
+  )
+  // This runs before the Entity closes, which would first wait for a robot's running command.
+  yield* Effect.addFinalizer(() => regions.close(host))
+})

@@ -1,0 +1,101 @@
+import * as EntityId from "effect/cluster/EntityId"
+import type { Sharding } from "effect/cluster/Sharding"
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type * as Agent from "../agent/Agent.ts"
+import type { DurableHost } from "../runtime/durable/host.ts"
+import { moved } from "../runtime/durable/site.ts"
+import { withinGrace } from "../runtime/grace.ts"
+import { runtimeSignal } from "../runtime/lifecycleSignals.ts"
+import { admit } from "../runtime/mailbox.ts"
+import { Envelope, type Process } from "../runtime/process.ts"
+import { awaitTeardown } from "../runtime/sending.ts"
+import { Region } from "./protocol.ts"
+import { disarm, robotsOf } from "./robots.ts"
+
+export const defaultGroup = "default"
+
+/** Ends when the signals that are in the mailbox now have had their turns. */
+const drained = (process: Process): Effect.Effect<void> =>
+  Effect.suspend(() => {
+    if (process.current === undefined && process.queueLength === 0) return Effect.void
+    const reached = Deferred.makeUnsafe<Agent.Agent, unknown>()
+    const last = Object.assign(new Envelope(runtimeSignal(process, "jido.agent.moving", {}), reached), { preset: [] })
+    return withinGrace(
+      Effect.ignore(Effect.andThen(admit(process, last, "force"), Deferred.await(reached))),
+      Effect.void,
+    )
+  })
+
+/** Where agents belong, and which regions of them this node has open. */
+export class Regions {
+  private readonly sharding: Sharding["Service"]
+  private readonly open = new Set<string>()
+  private closed = false
+  readonly groupOf: (id: string) => string
+
+  constructor(sharding: Sharding["Service"], groupOf: (id: string) => string) {
+    this.sharding = sharding
+    this.groupOf = groupOf
+  }
+
+  /** The id of the Entity that an agent is in. */
+  of(id: string): string {
+    const shard = this.sharding.getShardId(EntityId.make(id), this.groupOf(id))
+    return `${shard.group}:${shard.id}`
+  }
+
+  /** Whether the cluster has given the region to this node. */
+  isAssigned(region: string): boolean {
+    const entity = EntityId.make(region)
+    return !this.closed && this.sharding.hasShardId(this.sharding.getShardId(entity, Region.getShardGroup(entity)))
+  }
+
+  /** Whether its agents may run here. They may only while it is open, since its closing is what unloads them. */
+  isHeld(region: string): boolean {
+    return this.open.has(region) && this.isAssigned(region)
+  }
+
+  /** Opens a region for a Scope. The cluster hands it on only once that has closed. */
+  hold(host: DurableHost, region: string): Effect.Effect<void, never, Scope.Scope> {
+    return Effect.asVoid(
+      Effect.acquireRelease(
+        Effect.sync(() => this.open.add(region)),
+        () =>
+          Effect.suspend(() => {
+            this.open.delete(region)
+            return this.closed ? Effect.void : evict(host, (id) => this.of(id) === region)
+          }),
+      ),
+    )
+  }
+
+  /** Gives up every region at once. */
+  close(host: DurableHost): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      this.closed = true
+      return evict(host, () => true)
+    })
+  }
+}
+
+/** Takes agents out of memory. A robot is disarmed at once, since no disarm could reach it through its agent. */
+const evict = Effect.fnUntraced(function* (host: DurableHost, leaves: (id: string) => boolean): Effect.fn.Return<void> {
+  const leave = Effect.fnUntraced(function* (process: Process) {
+    yield* robotsOf(process.definition).length > 0 ? disarm(process) : drained(process)
+    host.unload(process, moved)
+    yield* awaitTeardown(process)
+  })
+  const all = Effect.suspend(() =>
+    Effect.forEach(
+      [...host.processes.values()].filter(({ id }) => leaves(id)),
+      leave,
+      { concurrency: "unbounded", discard: true },
+    ),
+  )
+  yield* all
+  // Agents that were being woken meanwhile.
+  yield* host.residency.settled
+  yield* all
+})
