@@ -9,6 +9,7 @@ import { Storage } from "../runtime/Storage.ts"
 import { unavailable } from "./failure.ts"
 import { migrate } from "./format.ts"
 import { type Attempt, makeQueries } from "./queries.ts"
+import { makeHasSeen } from "./seen.ts"
 import { syncSqlite } from "./sync.ts"
 import { makeWriter } from "./writer.ts"
 
@@ -40,7 +41,8 @@ const make = Effect.gen(function* () {
     error._tag === "storage_failed" ? error : unavailable("be opened", Cause.fail(error)),
   )
   const writer = yield* Effect.withTracerEnabled(makeWriter(sql), false)
-  return Storage.of({ ...makeQueries(sql, attempt), ...writer })
+  const hasSeen = yield* Effect.withTracerEnabled(makeHasSeen(sql), false)
+  return Storage.of({ ...makeQueries(sql, attempt), ...writer, hasSeen })
 })
 
 /**

@@ -8,14 +8,27 @@ const table = "effect_jido_migrations"
 
 const createTables = Effect.gen(function* () {
   const sql = yield* SqlClient
-  const { key, whole, strict, clustered } = sql.onDialectOrElse({
+  const { key, whole, serial, strict, clustered } = sql.onDialectOrElse({
     // Compared as bytes: that is faster, and an upgrade of the system's locales cannot corrupt an index.
-    pg: () => ({ key: 'text COLLATE "C"', whole: "bigint", strict: "", clustered: "" }),
-    orElse: () => ({ key: "text", whole: "integer", strict: "STRICT", clustered: "STRICT, WITHOUT ROWID" }),
+    pg: () => ({
+      key: 'text COLLATE "C"',
+      whole: "bigint",
+      serial: "bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
+      strict: "",
+      clustered: "",
+    }),
+    orElse: () => ({
+      key: "text",
+      whole: "integer",
+      serial: "integer PRIMARY KEY AUTOINCREMENT",
+      strict: "STRICT",
+      clustered: "STRICT, WITHOUT ROWID",
+    }),
   })
   const statements = [
     `CREATE TABLE effect_jido_agents (
-      agent ${key} NOT NULL PRIMARY KEY,
+      serial ${serial},
+      agent ${key} NOT NULL UNIQUE,
       id text NOT NULL,
       name text NOT NULL,
       revision ${whole} NOT NULL,
@@ -36,12 +49,14 @@ const createTables = Effect.gen(function* () {
       PRIMARY KEY (agent, work)
     ) ${strict}`,
     `CREATE INDEX effect_jido_work_due ON effect_jido_work (due_at)`,
+    // By signal first. Ids that are made together sort together, so a transaction adds to a few pages, where by agent
+    // it would write a page for each turn.
     `CREATE TABLE effect_jido_signals (
-      agent ${key} NOT NULL,
-      source ${key} NOT NULL,
       signal ${key} NOT NULL,
+      source ${key} NOT NULL,
+      serial ${whole} NOT NULL,
       at ${whole} NOT NULL,
-      PRIMARY KEY (agent, source, signal)
+      PRIMARY KEY (signal, source, serial)
     ) ${clustered}`,
     `CREATE INDEX effect_jido_signals_at ON effect_jido_signals (at)`,
     `CREATE TABLE effect_jido_turns (

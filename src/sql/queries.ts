@@ -7,7 +7,7 @@ import type { StorageFailed } from "../runtime/errors.ts"
 import type { Service, Work } from "../runtime/Storage.ts"
 import { synced } from "./sync.ts"
 import { fromText, toKey } from "./text.ts"
-import { whole } from "./writes.ts"
+import { whole } from "./rows.ts"
 
 /** Runs a query for a caller. `doing` completes "The database could not". */
 export type Attempt = <A>(doing: string, query: Effect.Effect<A, SqlError>) => Effect.Effect<A, StorageFailed>
@@ -21,8 +21,8 @@ const byTime = Order.Struct({ dueAt: Order.Number, key: Order.String })
 /** Pruning takes this many rows at a time, so that it never keeps turns waiting for long. */
 const pruneStep = 1000
 
-/** All of a store but the writes of turns. */
-export const makeQueries = (sql: SqlClient, attempt: Attempt): Omit<Service, "commit" | "complete"> => {
+/** All of a store but what every turn does. */
+export const makeQueries = (sql: SqlClient, attempt: Attempt): Omit<Service, "commit" | "complete" | "hasSeen"> => {
   const prune = Effect.fnUntraced(function* (name: string, primaryKey: string, before: number) {
     const [table, key] = [sql(name), sql.literal(primaryKey)]
     // The outer test spares a row that another process has renewed meanwhile.
@@ -60,13 +60,6 @@ export const makeQueries = (sql: SqlClient, attempt: Attempt): Omit<Service, "co
       })
     },
 
-    hasSeen: (id, signal, since) => {
-      const query = sql`
-        SELECT 1 FROM effect_jido_signals
-        WHERE agent = ${toKey(id)} AND source = ${toKey(signal.source)} AND signal = ${toKey(signal.id)} AND at >= ${whole(since)}`
-      return Effect.map(attempt(`read the signals of agent "${id}"`, query.values), (rows) => rows.length > 0)
-    },
-
     list: Effect.map(
       attempt("list the agents", sql`SELECT id, name FROM effect_jido_agents WHERE stopped = 0`.values),
       (rows) => rows.map(([id, name]) => ({ id: text(id), name: text(name) })).toSorted(byId),
@@ -95,9 +88,10 @@ export const makeQueries = (sql: SqlClient, attempt: Attempt): Omit<Service, "co
 
     remove: (id) => {
       const remove = Effect.gen(function* () {
-        // The agent goes first: that waits for a commit in progress, and fails any later one.
+        // The agent goes first: that waits for a commit in progress, and fails any later one. Its signals are
+        // left for `prune`, under a serial number that no agent will have again.
         const agents = yield* sql`DELETE FROM effect_jido_agents WHERE agent = ${toKey(id)} RETURNING 1`
-        for (const table of ["effect_jido_work", "effect_jido_signals", "effect_jido_turns"])
+        for (const table of ["effect_jido_work", "effect_jido_turns"])
           yield* sql`DELETE FROM ${sql(table)} WHERE agent = ${toKey(id)}`
         return agents.length > 0
       })
@@ -125,7 +119,7 @@ export const makeQueries = (sql: SqlClient, attempt: Attempt): Omit<Service, "co
       attempt(
         "prune old signals and turns",
         Effect.andThen(
-          prune("effect_jido_signals", "agent, source, signal", seen),
+          prune("effect_jido_signals", "signal, source, serial", seen),
           turns === undefined ? Effect.void : prune("effect_jido_turns", "agent, revision", turns),
         ),
       ),

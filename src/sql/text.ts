@@ -15,7 +15,7 @@ export const toText = (value: string): string =>
 export const fromText = (text: string): string =>
   text.replace(escaped, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 
-/** Three keys of this length, at three bytes a character, fit in an entry of a PostgreSQL index. */
+/** Two keys of this length, at three bytes a character, fit in an entry of a PostgreSQL index. */
 const longestKey = 200
 
 /** Any string, as text that is short enough to index. A digest starts in a way that no escaped text does. */

@@ -2,9 +2,8 @@ import * as Effect from "effect/Effect"
 import type { SqlClient } from "effect/sql/SqlClient"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Commit } from "../runtime/Storage.ts"
+import { overRows, type Row, whole } from "./rows.ts"
 import { toKey, toText } from "./text.ts"
-
-type Row = ReadonlyArray<string | number | null>
 
 /** Work that has finished. */
 export interface Finished {
@@ -17,21 +16,6 @@ export type Apply = (
   finished: ReadonlyArray<Finished>,
   commits: ReadonlyArray<Commit>,
 ) => Effect.Effect<ReadonlySet<Commit>, SqlError>
-
-/**
- * A statement over any number of rows, which it reads from `input`. They travel as one JSON parameter, so a batch costs
- * one round trip and one prepared statement whatever its size.
- */
-const overRows = (sql: SqlClient, columns: Readonly<Record<string, "text" | "bigint">>, statement: string) => {
-  const fields = Object.entries(columns).map(([name, type], index) => `CAST(value ->> ${index} AS ${type}) AS ${name}`)
-  const source = sql.onDialectOrElse({
-    pg: () => "jsonb_array_elements(CAST($1 AS jsonb))",
-    orElse: () => "json_each(?)",
-  })
-  const text = `WITH input AS MATERIALIZED (SELECT ${fields.join(", ")} FROM ${source}) ${statement}`
-  return (rows: ReadonlyArray<Row>): Effect.Effect<ReadonlyArray<ReadonlyArray<unknown>>, SqlError> =>
-    rows.length === 0 ? Effect.succeed([]) : sql.unsafe(text, [JSON.stringify(rows)]).values
-}
 
 const agentColumns = {
   agent: "text",
@@ -59,17 +43,13 @@ const agentRow = (key: string, { agent }: Commit): Row => [
   toText(agent.state),
 ]
 
-/** A number as a bound that both databases can compare with a whole number, even if it is infinite. */
-export const whole = (value: number): number =>
-  Math.max(Number.MIN_SAFE_INTEGER, Math.min(Number.MAX_SAFE_INTEGER, Math.floor(value)))
-
 /** The statements that write turns. SQLite needs `WHERE true` to tell ON CONFLICT from a join's ON. */
 export const makeApply = (sql: SqlClient): Apply => {
   const insertAgents = overRows(
     sql,
     agentColumns,
     `INSERT INTO effect_jido_agents (${Object.keys(agentColumns).join(", ")}) SELECT * FROM input WHERE true
-     ON CONFLICT DO NOTHING RETURNING agent`,
+     ON CONFLICT DO NOTHING RETURNING agent, serial`,
   )
   const updateAgents = overRows(
     sql,
@@ -78,7 +58,7 @@ export const makeApply = (sql: SqlClient): Apply => {
      SET name = input.name, revision = input.revision, version = input.version, stopped = input.stopped,
        parent_agent = input.parent_agent, parent_id = input.parent_id, details = input.details, state = input.state
      FROM input WHERE effect_jido_agents.agent = input.agent AND effect_jido_agents.revision = input.revision - 1
-     RETURNING effect_jido_agents.agent`,
+     RETURNING effect_jido_agents.agent, serial`,
   )
   const removeWork = overRows(
     sql,
@@ -93,9 +73,9 @@ export const makeApply = (sql: SqlClient): Apply => {
   )
   const putSignals = overRows(
     sql,
-    { agent: "text", source: "text", signal: "text", at: "bigint" },
-    `INSERT INTO effect_jido_signals (agent, source, signal, at) SELECT * FROM input WHERE true
-     ON CONFLICT (agent, source, signal) DO UPDATE SET at = excluded.at`,
+    { signal: "text", source: "text", serial: "bigint", at: "bigint" },
+    `INSERT INTO effect_jido_signals (signal, source, serial, at) SELECT * FROM input WHERE true
+     ON CONFLICT (signal, source, serial) DO UPDATE SET at = excluded.at`,
   )
   const putTurns = overRows(
     sql,
@@ -108,7 +88,8 @@ export const makeApply = (sql: SqlClient): Apply => {
     const created: Array<Row> = []
     const changed: Array<Row> = []
     for (const [key, commit] of byKey) (commit.agent.revision === 1 ? created : changed).push(agentRow(key, commit))
-    const passed = new Set([...(yield* insertAgents(created)), ...(yield* updateAgents(changed))].map(([key]) => key))
+    const passed = [...(yield* insertAgents(created)), ...(yield* updateAgents(changed))]
+    const serials = new Map(passed.map(([key, serial]) => [key, Number(serial)]))
 
     const applied = new Set<Commit>()
     const removed: Array<Row> = finished.map(({ id, key }) => [toKey(id), toKey(key)])
@@ -116,14 +97,15 @@ export const makeApply = (sql: SqlClient): Apply => {
     const signals: Array<Row> = []
     const turns: Array<Row> = []
     for (const [key, commit] of byKey) {
-      if (!passed.has(key)) continue
+      const serial = serials.get(key)
+      if (serial === undefined) continue
       applied.add(commit)
       const { agent, seen, journal } = commit
       const at = whole(commit.at)
       for (const each of commit.remove) removed.push([key, toKey(each)])
       for (const each of commit.put)
         work.push([key, toKey(each.key), toText(each.key), whole(each.dueAt), toText(each.body)])
-      if (seen !== undefined) signals.push([key, toKey(seen.source), toKey(seen.id), at])
+      if (seen !== undefined) signals.push([toKey(seen.id), toKey(seen.source), serial, at])
       if (journal !== undefined)
         turns.push([key, agent.revision, at, agent.version, toText(journal), toText(agent.state)])
     }
