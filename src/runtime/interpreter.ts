@@ -106,14 +106,17 @@ export const startRun = (
     )
   const body = ({ finishWith, isCancelled }: Running): Effect.Effect<void> => {
     const finish = (envelope: Envelope) => finishWith(stored?.settle(envelope) ?? envelope)
+    // Tied to the stored work, which stays: if storage fails this turn, the result must not finish the task without it.
+    const postDirectives = (preset: Directives) => {
+      const envelope = envelopeOf("jido.action.directives", {}, { preset, claim: () => !isCancelled() })
+      return post(process, stored?.settle(envelope, stored.dueAt) ?? envelope)
+    }
     return Effect.matchEffect(attempt, {
       onFailure: (error) => finish(envelopeOf(onFailure, { error }, { unrouted: error })),
       onSuccess: ([{ result }, preset]) =>
         Effect.andThen(
           // Its directives take a turn of their own, which is how they are ordered and stored.
-          preset.length === 0
-            ? Effect.void
-            : post(process, envelopeOf("jido.action.directives", {}, { preset, claim: () => !isCancelled() })),
+          preset.length === 0 ? Effect.void : postDirectives(preset),
           () => finish(envelopeOf(onSuccess, { result }, { quiet: onSuccess.startsWith("jido.") })),
         ),
     })

@@ -120,10 +120,15 @@ export class Courier {
     this.lanes.add(JSON.stringify([parcel.from, "agent", letter.id]), job)
   }
 
-  /** If the removal fails, the letter goes again when its agent is next read. */
+  /** A letter that stayed stored would go again at the next start, when its receiver may no longer remember it. */
   private done({ from, key }: Parcel): Effect.Effect<void> {
     if (key === undefined) return Effect.void
-    return Effect.map(Effect.ignore(this.site.storage.complete(from, key)), () => void this.underWay.delete(key))
+    const remove = (retries: number): Effect.Effect<void> =>
+      Effect.match(this.site.storage.complete(from, key), {
+        onSuccess: () => void this.underWay.delete(key),
+        onFailure: () => this.fork(Effect.andThen(Effect.sleep(backoffMs(retries)), () => remove(retries + 1))),
+      })
+    return remove(0)
   }
 
   private complain({ from }: Parcel, cause: unknown): Effect.Effect<void> {

@@ -71,15 +71,15 @@ const instanceOf = (host: DurableHost): Instance => {
     stop: (id) => ask(id, { _tag: "Stop", reason: "normal" }),
     remove: (id) => ask(id, { _tag: "Delete" }),
     whereis: (id) =>
-      Effect.map(
-        residency.exclusive(
-          id,
-          Effect.suspend(() =>
-            host.processes.has(id) ? Effect.succeedSome(host.processes.get(id)!.definition.name) : nameOf(host, id),
-          ),
-        ),
-        Option.map((name) => host.peers.server(id, name)),
-      ),
+      Effect.suspend(() => {
+        const awake = host.processes.get(id)?.definition.name
+        // Under the lock, so that a stop which has begun is on record.
+        const found = awake === undefined ? residency.exclusive(id, nameOf(host, id)) : Effect.succeedSome(awake)
+        return Effect.map(
+          found,
+          Option.map((name) => host.peers.server(id, name)),
+        )
+      }),
     list: Effect.map(Effect.andThen(residency.settled, storage.list), (agents) =>
       agents.map(({ id, name }) => host.peers.server(id, name)),
     ),

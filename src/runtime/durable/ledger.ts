@@ -12,7 +12,7 @@ import { noteChildSignal, readChildren } from "./children.ts"
 import { performPlan, retryLater, sendLetters, takeUp } from "./perform.ts"
 import { Planner } from "./plan.ts"
 import { writeState } from "./records.ts"
-import { type Change, decode, type Resident, residentOf, save, write } from "./resident.ts"
+import { type Change, decode, type Resident, residentOf, restore, save, write } from "./resident.ts"
 import type { Site } from "./site.ts"
 import { ifStorable, toText } from "./values.ts"
 
@@ -32,8 +32,12 @@ export const reread = (site: Site, resident: Resident): Effect.Effect<void, Stor
       const { record, details, agent, work } = yield* decode(site, process.definition, stored.agent, stored.work)
       if (record.revision !== resident.record.revision) process.agent = agent
       process.link = details.link
-      Object.assign(resident, { record, details, pending: work, stale: false })
+      const now = site.clock.currentTimeMillisUnsafe()
+      const pending = work.map((item) => (item.order._tag === "Timer" && item.dueAt <= now ? restore(item) : item))
+      Object.assign(resident, { record, details, pending })
       yield* Effect.andThen(readChildren(site, process), refresh(process))
+      // Last, since it is what tells `pass` that storage failed the turn.
+      resident.stale = false
     }),
   )
 
@@ -57,6 +61,7 @@ const begin = Effect.fnUntraced(function* (
 ): Effect.fn.Return<boolean, unknown> {
   const resident = residentOf(process)
   const { signal, settles } = envelope
+  const awaited = settles && resident.work.get(settles.key)
   if (resident.stale) yield* reread(site, resident)
   const { pending } = resident
   if (pending !== undefined) {
@@ -64,7 +69,12 @@ const begin = Effect.fnUntraced(function* (
     yield* takeUp(site, resident, pending)
     if (process.stopped !== undefined) return yield* stoppedError(process)
   }
-  if (settles !== undefined) return resident.work.has(settles.key)
+  if (settles !== undefined) {
+    if (awaited !== undefined && resident.work.get(settles.key) === awaited) return true
+    // A write that seemed to fail has removed its work, or given its key to work that this turn must leave alone.
+    envelope.settles = undefined
+    return false
+  }
   if (signal.type.startsWith("jido.agent.child.")) yield* noteChildSignal(site, process, signal)
   if (!mayRepeat(site, envelope)) return true
   const since = Math.max(0, site.clock.currentTimeMillisUnsafe() - site.settings.dedupeWindowMs)

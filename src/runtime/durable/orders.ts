@@ -84,6 +84,6 @@ export interface Item {
   readonly order: Order
   /** What the order names, if it was made in this run. */
   readonly subject?: Storable | undefined
-  /** Whether another run stored it. */
+  /** Whether another run stored it, or it is being tried again. */
   readonly restored?: boolean | undefined
 }

@@ -11,7 +11,7 @@ import type { Refusal } from "../refusal.ts"
 import { reread } from "./ledger.ts"
 import type * as Orders from "./orders.ts"
 import { isLetter } from "./orders.ts"
-import { sendLetters } from "./perform.ts"
+import { nudge, sendLetters } from "./perform.ts"
 import { type Details, readState, versionOf, writeState } from "./records.ts"
 import { type Change, type Resident, residentOf, save, write } from "./resident.ts"
 import type { Site } from "./site.ts"
@@ -35,7 +35,7 @@ export const running = Effect.fnUntraced(function* (
   const process = yield* wake(site, id)
   if (process === undefined || process.stopped !== undefined) return undefined
   const resident = residentOf(process)
-  if (resident.stale) yield* reread(site, resident)
+  if (resident.stale) yield* Effect.andThen(reread(site, resident), nudge(resident))
   return resident
 })
 

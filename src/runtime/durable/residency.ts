@@ -34,6 +34,8 @@ export class Residency {
   private readonly reserved = new Set<object>()
   /** Callers that wait for a place. Each gives whether it got one. */
   private readonly waiting = new Set<() => boolean>()
+  /** How many callers are in line for each agent that is waking. */
+  private readonly lines = new Map<string, number>()
   private scheduled = false
 
   constructor(site: Site, hibernate: (resident: Resident) => void) {
@@ -95,6 +97,14 @@ export class Residency {
   ): Effect.Effect<A, E | Unavailable, R> {
     return Effect.suspend(() => {
       let held: Resident | undefined
+      let inLine = false
+      const leaveLine = (): void => {
+        if (!inLine) return
+        inLine = false
+        const left = this.lines.get(id)! - 1
+        if (left === 0) this.lines.delete(id)
+        else this.lines.set(id, left)
+      }
       const hold = (process: Process | undefined): Effect.Effect<Process, AgentStopped> => {
         if (process === undefined) return Effect.fail(new AgentStopped({ id, reason: "not found" }))
         ;(held = residentOf(process)).users++
@@ -103,13 +113,19 @@ export class Residency {
       const found = Effect.suspend((): Effect.Effect<Process, Unavailable> => {
         if (this.site.host.closed) return Effect.fail(new AgentStopped({ id, reason: "shutdown" }))
         const awake = this.site.host.processes.get(id)
-        // While it wakes, earlier callers are in line for the lock, and this one must not pass them.
-        if (awake !== undefined && !this.locks.has(id)) return hold(awake)
+        // It must not pass earlier callers. Nor may it wait for any other holder of the lock: it may bring a disarm.
+        if (awake !== undefined && residentOf(awake).ready && !this.lines.has(id)) return hold(awake)
+        inLine = true
+        this.lines.set(id, (this.lines.get(id) ?? 0) + 1)
         return this.withPlace(id, this.exclusive(id, Effect.flatMap(wake(this.site, id), hold)), urgent)
       })
       return Effect.ensuring(
-        Effect.flatMap(found, f),
+        Effect.flatMap(found, (process) => {
+          leaveLine()
+          return f(process)
+        }),
         Effect.sync(() => {
+          leaveLine()
           if (held === undefined) return
           held.users--
           this.touch(held.process)

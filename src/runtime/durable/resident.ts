@@ -32,6 +32,8 @@ export class Resident {
   pending: Snapshot["work"] | undefined = undefined
   /** Set when a write has failed. Whether it took effect is not known, so the record is read again before the next turn. */
   stale = false
+  /** Set once it has woken, and what it had sent itself is in its mailbox. */
+  ready = false
   retries = 0
   /** How many callers need it to stay awake. */
   users = 0
@@ -54,10 +56,13 @@ export const residentOf = (process: Process): Resident => residents.get(process)
 
 export const markRestored = (signal: Signal): Signal => ({ ...signal, [restoredMark]: true })
 
-const restore = (order: Order): Order => {
+const markOrder = (order: Order): Order => {
   if ("signal" in order) return { ...order, signal: markRestored(order.signal) }
   return "cause" in order && order.cause !== undefined ? { ...order, cause: markRestored(order.cause) } : order
 }
+
+/** Marks work that comes late, which a disarm may have overtaken. */
+export const restore = <I extends Item>(item: I): I => ({ ...item, order: markOrder(item.order), restored: true })
 
 /** Decodes all of a record, or fails and changes nothing. */
 export const decode = Effect.fnUntraced(function* (
@@ -78,13 +83,11 @@ export const decode = Effect.fnUntraced(function* (
   )
   const work = bodies
     .sort(({ place: a }, { place: b }) => a[0] - b[0] || a[1] - b[1])
-    .map(({ key, dueAt, body, order, run }) => ({
-      key,
-      dueAt,
-      body,
-      order: run === site.run ? order : restore(order),
-      restored: run !== site.run,
-    }))
+    .map(({ key, dueAt, body, order, run }) => {
+      const item = { key, dueAt, body, order }
+      // Work that was due at once begins with its commit. If it begins from here, that is a second try.
+      return run === site.run && dueAt > 0 ? item : restore(item)
+    })
   return { record, details, agent: { id, name, state, result: details.result }, work }
 })
 

@@ -6,7 +6,7 @@ import { stamp, sourceOf } from "../interpreter.ts"
 import { jobKey } from "../jobs.ts"
 import { register } from "../lifecycle.ts"
 import { AgentStopped, type StorageFailed, type Unavailable } from "../errors.ts"
-import {  Process } from "../process.ts"
+import { Process } from "../process.ts"
 import { type Settings, settingsOf } from "../settings.ts"
 import { readChildren } from "./children.ts"
 import { needsTurn, nudge, sendLetters, takeUp } from "./perform.ts"
@@ -111,6 +111,7 @@ export const activate = Effect.fnUntraced(function* (
   )
   // Outside a turn where it can be, so that what the agent had sent itself comes before the signal that woke it.
   yield* inTurn ? nudge(resident) : takeUp(site, resident, work)
+  resident.ready = true
   return process
 })
 
