@@ -18,6 +18,14 @@ export const DisarmedOnArrival: Context.Reference<Effect.Effect<unknown, unknown
   { defaultValue: (): Effect.Effect<unknown, unknown> | undefined => undefined },
 )
 
+/** In a turn of a server: the Scope that ends when its agent stops. */
+export const AgentScope: Context.Reference<Scope.Scope | undefined> = Context.Reference(
+  "effect-jido/robot/AgentScope",
+  {
+    defaultValue: (): Scope.Scope | undefined => undefined,
+  },
+)
+
 const sameNumbers = (a: JointState["positions"], b: JointState["positions"]): boolean =>
   Object.entries(a).every(([joint, value]) => b[joint] === value)
 
@@ -27,6 +35,7 @@ export const attach = Effect.fnUntraced(function* (
   { notify, refresh }: Dock,
 ): Effect.fn.Return<Attachment, never, Scope.Scope | Robot.Service<string, "Safety" | "Runtime" | "PubSub">> {
   const [safety, runtime] = [yield* robot.Safety, yield* robot.Runtime]
+  const scope = yield* Effect.scope
   let lastSafetyError: Message.HardwareError | undefined
   let lastJointState = yield* readJoints(runtime)
 
@@ -34,7 +43,8 @@ export const attach = Effect.fnUntraced(function* (
     const disarms = signal.type === "bb.command.execute" && asksToDisarm(signal.data) && isFor(robot, signal.data)
     const result = disarms ? yield* startDisarm(runtime) : undefined
     // The sender's tickets go along: work that a disarm has overtaken cannot get round it with a new signal.
-    const services = yield* Ticket.handOn(isRestored(signal) ? Ticket.takeVoid(safety) : Ticket.take(safety))
+    const tickets = yield* Ticket.handOn(isRestored(signal) ? Ticket.takeVoid(safety) : Ticket.take(safety))
+    const services = Context.add(tickets, AgentScope, scope)
     return { services: result ? Context.add(services, DisarmedOnArrival, result) : services, result }
   })
 

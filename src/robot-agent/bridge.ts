@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Metric from "effect/Metric"
+import * as Scheduler from "effect/Scheduler"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
@@ -116,9 +117,8 @@ export const bridge = Effect.fnUntraced(function* (
     capacity: Infinity,
   })
   const survive = Effect.catchDefect((defect) => Effect.logError(`The bridge of ${robot.name} lost a message.`, defect))
-  yield* Effect.forkScoped(
-    Stream.runForEach(stream, (message) => survive(receive(message))),
-    { startImmediately: true },
-  )
-  yield* Effect.forkScoped(Effect.forever(survive(feed)), { startImmediately: true })
+  // A server attaches its plugins without yielding, which these must not inherit.
+  const yielding = Effect.provideService(Scheduler.PreventSchedulerYield, false)
+  for (const work of [Stream.runForEach(stream, (message) => survive(receive(message))), Effect.forever(survive(feed))])
+    yield* Effect.forkScoped(yielding(work), { startImmediately: true })
 })

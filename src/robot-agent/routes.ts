@@ -2,7 +2,9 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
+import * as Scope from "effect/Scope"
 import type * as Action from "../agent/Action.ts"
 import type { RouteTable } from "../agent/agentTypes.ts"
 import type * as Directive from "../agent/Directive.ts"
@@ -11,7 +13,7 @@ import type { Codec, Fields } from "../agent/shape.ts"
 import { Opaque } from "../robot/opaque.ts"
 import type * as Robot from "../robot/Robot.ts"
 import { actionsOf, running } from "./actions.ts"
-import { DisarmedOnArrival } from "./attach.ts"
+import { AgentScope, DisarmedOnArrival } from "./attach.ts"
 import { asksToDisarm } from "./gate.ts"
 import * as Schemas from "./schemas.ts"
 
@@ -19,7 +21,7 @@ const inBackground = {
   background: Schema.optional(Schema.Boolean.annotate({ description: "Answers once it has started" })),
 }
 
-/** Waits for work that a turn started. If the agent stops, so does the work. */
+/** Waits for work that a turn started. */
 const AwaitWork = defineAction("bb_background", {
   transient: true,
   params: { work: Schema.declare(Fiber.isFiber) },
@@ -36,13 +38,24 @@ const KeepResult = defineAction("bb_keep_result", {
   run: (params) => Effect.succeed(makeOutcome(undefined, Reflect.get(Object(params), "result"))),
 })
 
+/** The work ends with a turn that does not commit, and with its agent, also before a task has begun to wait for it. */
+const begin = Effect.fnUntraced(function* (run: Effect.Effect<unknown, unknown>) {
+  const scope = yield* AgentScope
+  const options = { startImmediately: true }
+  const work = yield* scope === undefined ? Effect.forkDetach(run, options) : Effect.forkIn(run, scope, options)
+  const turn = yield* Effect.serviceOption(Scope.Scope)
+  if (scope !== undefined && Option.isSome(turn))
+    yield* Scope.addFinalizerExit(turn.value, (exit) => (Exit.isSuccess(exit) ? Effect.void : Fiber.interrupt(work)))
+  return work
+})
+
 /** Starts work in the turn, so that a refusal reaches the caller, and leaves the wait to a directive. */
 const detach = Effect.fnUntraced(function* (
   run: Effect.Effect<unknown, unknown>,
   kind: "command" | "reactor",
   asked: object,
 ): Effect.fn.Return<Outcome, unknown> {
-  const work = yield* Effect.forkDetach(run, { startImmediately: true })
+  const work = yield* begin(run)
   const ended = work.pollUnsafe()
   if (ended !== undefined && Exit.isFailure(ended)) return yield* Effect.failCause(ended.cause)
   const wait: Directive.Run = {

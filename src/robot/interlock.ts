@@ -169,18 +169,22 @@ export const makeSafety: (settings: Settings, pubsub: PubSub) => Effect.Effect<S
       enter("armed")
     })
 
-    const requestArm = (ticket: Ticket.Ticket): Effect.Effect<void, ArmError> => {
+    /** Call it uninterruptibly, and let `restore` lift that for the wait. */
+    const requestArm = (
+      ticket: Ticket.Ticket,
+      restore: <A, E>(wait: Effect.Effect<A, E>) => Effect.Effect<A, E>,
+    ): Effect.Effect<void, ArmError> => {
       if (closed || Ticket.isVoid(ticket)) return Effect.fail(Ticket.disarmed(`Arming ${quote(settings.name)}`))
       if (state === "armed") return Effect.fail(new AlreadyArmed({ message: `${robot} is already armed.` }))
       if (state === "error") return Effect.fail(inError())
       if (state === "disarming") {
         return Effect.fail(new StillDisarming({ message: `${robot} is still disarming. Wait until it is disarmed.` }))
       }
-      if (arming) return awaitOutcome(arming.outcome)
+      if (arming) return restore(awaitOutcome(arming.outcome))
       const attempt: Arming = (arming = { outcome: Deferred.makeUnsafe(), abort: Deferred.makeUnsafe() })
       fork(powerUp(attempt)).addObserver((exit) => Deferred.doneUnsafe(attempt.outcome, Exit.succeed(exit)))
       // Nobody would know of a robot that armed after its caller had given up.
-      return Effect.onInterrupt(awaitOutcome(attempt.outcome), () =>
+      return Effect.onInterrupt(restore(awaitOutcome(attempt.outcome)), () =>
         Effect.sync(() => {
           if (!Ticket.isVoid(ticket)) void shutDown()
         }),
@@ -241,7 +245,7 @@ export const makeSafety: (settings: Settings, pubsub: PubSub) => Effect.Effect<S
       isArmed: Effect.sync(() => state === "armed"),
       arm: Effect.flatMap(
         Effect.suspend(() => Ticket.check(safety, `Arming ${quote(settings.name)}`)),
-        requestArm,
+        (ticket) => Effect.uninterruptibleMask((restore) => requestArm(ticket, restore)),
       ),
       disarm: (options) => Effect.suspend(() => requestDisarm(options?.timeout)),
       forceDisarm: Effect.gen(function* () {

@@ -64,7 +64,7 @@ export class MemoryHost implements Host {
 
   tell(_from: Process, id: string, signal: Signal): void {
     const target = this.processes.get(id)
-    if (target !== undefined && !this.closed) Effect.runForkWith(target.services)(notify(target, signal))
+    if (target !== undefined && !this.closed) target.atOnce(notify(target, signal))
   }
 
   screen(signal: Signal): Signal {

@@ -16,7 +16,7 @@ import { AgentStopped, AlreadyStarted, type StartError } from "./errors.ts"
 import { join } from "./family.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
 import { notify, refresh, resume, turnAway } from "./mailbox.ts"
-import { type Host, type Link, Process, type StartOptions } from "./process.ts"
+import { type Host, type Link, Process, type StartOptions, unyielding } from "./process.ts"
 import { awaitTeardown } from "./sending.ts"
 import { configured, restartSettings, type Settings, settingsOf } from "./settings.ts"
 import { startWorkers } from "./supervision.ts"
@@ -86,11 +86,12 @@ export const register = (process: Process, link: Link | undefined): Effect.Effec
   for (const observer of host.observers) observer.started?.(process)
   if (link !== undefined) join(process, link)
   if (!opens) return Effect.succeed(process)
-  // In a fiber of its own, so that interrupting the caller cannot leave the agent half started.
+  // In a fiber of its own, so that interrupting the caller cannot leave the agent half started. It does not yield, so
+  // that no signal can arrive before the plugins that watch arrivals.
   const opening = Effect.onExit(open(process), (exit) =>
     Effect.sync(() => (Exit.isFailure(exit) ? host.halt(process, "crashed") : resume(process))),
   )
-  const opened = process.fork(opening, process.lastingScope())
+  const opened = process.fork(opening, process.lastingScope(), unyielding)
   return Effect.flatMap(Fiber.await(opened), (exit) =>
     Exit.isFailure(exit) && Cause.hasDies(exit.cause) ? Effect.failCause(exit.cause) : Effect.succeed(process),
   )
@@ -120,7 +121,7 @@ export const halt = (
   const children = sever(process, reason)
   for (const child of children) host.halt(child, "parent_stopped")
   for (const observer of host.observers) observer.stopped?.(process)
-  if ((process.workbench ?? process.scope ?? process.outboxes ?? children[0]) !== undefined) {
+  if ((process.fiber ?? process.workbench ?? process.scope ?? process.outboxes ?? children[0]) !== undefined) {
     // It starts in the next pass: a finalizer that ran now could stop the agent again, and find no teardown to wait for.
     const teardown = Effect.andThen(Effect.yieldNow, tearDown(process, children))
     process.teardown = Effect.runForkWith(process.besideTurns(Scope.makeUnsafe()))(teardown)

@@ -2,6 +2,7 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
 import * as Queue from "effect/Queue"
 import type { Signal } from "../signal/Signal.ts"
 import { AgentStopped, MailboxFull } from "./errors.ts"
@@ -43,22 +44,33 @@ const accept = (process: Process, envelope: Envelope, now: boolean): void => {
   wake(process, now)
 }
 
-/** Joins the Queue's own line of waiting offers, which keeps first come, first served. */
-const waitForRoom = (
+/**
+ * Joins the Queue's own line of waiting offers, which keeps first come, first served. Its fiber never yields, so that
+ * the signal has its place when this returns, and no stop or interruption can come between entering and being counted.
+ */
+const joinLine = (
   process: Process,
   mailbox: Queue.Queue<Envelope>,
   envelope: Envelope,
-): Effect.Effect<void, AgentStopped> =>
-  Effect.suspend(() => {
-    process.overflow++
-    const entered = Effect.onExit(Queue.offer(mailbox, envelope), () => Effect.sync(() => process.overflow--))
-    return Effect.flatMap(entered, () => {
-      if (process.stopped !== undefined) return Effect.fail(stoppedError(process))
-      accept(process, envelope, false)
-      // Going on at once would fill the one free place and wait again, for every signal.
-      return Effect.yieldNow
-    })
-  })
+): Fiber.Fiber<void, AgentStopped> => {
+  process.overflow++
+  const entered = Effect.onExit(Queue.offer(mailbox, envelope), () => Effect.sync(() => process.overflow--))
+  return process.atOnce(
+    Effect.flatMap(entered, () =>
+      process.stopped === undefined
+        ? Effect.sync(() => accept(process, envelope, false))
+        : Effect.fail(stoppedError(process)),
+    ),
+  )
+}
+
+const waitForRoom = (envelope: Envelope, place: Fiber.Fiber<void, AgentStopped>): Effect.Effect<void, AgentStopped> => {
+  // A sender that waits is told if the agent stops, so its signal does not count as dropped.
+  place.addObserver((exit) => (envelope.quiet ||= Exit.isFailure(exit)))
+  const entered = Effect.onInterrupt(Fiber.join(place), () => Effect.sync(() => place.interruptUnsafe()))
+  // Going on at once would fill the one free place and wait again, for every signal.
+  return Effect.andThen(entered, Effect.yieldNow)
+}
 
 const enqueue = (process: Process, envelope: Envelope, entry: Entry, now: boolean): Effect.Effect<void, Refusal> => {
   if (!isOpen(process)) return Effect.fail(stoppedError(process))
@@ -77,11 +89,8 @@ const enqueue = (process: Process, envelope: Envelope, entry: Entry, now: boolea
   if (entry !== "force" && (whenFull === "fail" || (entry === "handOver" && process.overflow >= defaults.backlog))) {
     return Effect.fail(new MailboxFull({ id: process.id, capacity }))
   }
-  // A sender that waits is told if the agent stops, so its signal does not count as dropped.
-  if (entry === "wait")
-    return Effect.tapError(waitForRoom(process, mailbox, envelope), () => Effect.sync(() => (envelope.quiet = true)))
-  Effect.runForkWith(process.services)(Effect.ignore(waitForRoom(process, mailbox, envelope)))
-  return Effect.void
+  const place = joinLine(process, mailbox, envelope)
+  return entry === "wait" ? waitForRoom(envelope, place) : Effect.void
 }
 
 /** Reads what plugins mirror into an agent. */

@@ -8,6 +8,7 @@ import * as MutableRef from "effect/MutableRef"
 import * as Queue from "effect/Queue"
 import * as Ref from "effect/Ref"
 import * as References from "effect/References"
+import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import type * as Semaphore from "effect/Semaphore"
 import * as Tracer from "effect/Tracer"
@@ -141,6 +142,9 @@ export interface Owner {
 export const Owner: Context.Reference<Owner | undefined> = Context.Reference("effect-jido/Owner", {
   defaultValue: (): Owner | undefined => undefined,
 })
+
+/** Keeps the scheduler from putting another fiber between two steps that do not wait. */
+export const unyielding: Context.Context<never> = Context.make(Scheduler.PreventSchedulerYield, true)
 
 /** What an agent needs in order to take turns. */
 export interface Workbench {
@@ -282,6 +286,11 @@ export class Process {
     borrowed?: Context.Context<never>,
   ): Fiber.Fiber<unknown> {
     return Fiber.runIn(Effect.runForkWith(this.besideTurns(scope, borrowed))(effect), scope)
+  }
+
+  /** Runs an Effect here and now until it first waits, however small the scheduler's budget. */
+  atOnce<A, E>(effect: Effect.Effect<A, E>): Fiber.Fiber<A, E> {
+    return Effect.runForkWith(Context.merge(this.services, unyielding))(effect)
   }
 
   /** Calls the listener after each turn, when a child starts and at the stop. Gives the way to remove it. */

@@ -24,12 +24,20 @@ export const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefine
 const waitsFor = (from: Process, target: Process): boolean =>
   from === target || (from.awaiting?.some((next) => waitsFor(next, target)) ?? false)
 
-/** Notes that `waiter` is held up by `target` meanwhile, so that a call back to it can be refused. */
-const whileAwaiting = <A, E>(waiter: Process, target: Process, effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+/**
+ * Notes that `waiter` is held up by `target` meanwhile, or runs `orElse` if `target` waits for it already. Looking and
+ * noting are one step, or two agents could both find the way clear.
+ */
+const whileAwaiting = <A, E>(
+  waiter: Process,
+  target: Process,
+  effect: Effect.Effect<A, E>,
+  orElse: () => Effect.Effect<A, E>,
+): Effect.Effect<A, E> =>
   Effect.acquireUseRelease(
-    Effect.sync(() => (waiter.awaiting ??= []).push(target)),
-    () => effect,
-    () => Effect.sync(() => waiter.awaiting?.splice(waiter.awaiting.indexOf(target), 1)),
+    Effect.sync(() => !waitsFor(target, waiter) && (waiter.awaiting ??= []).push(target) > 0),
+    (noted) => (noted ? effect : orElse()),
+    (noted) => Effect.sync(() => noted && waiter.awaiting?.splice(waiter.awaiting.indexOf(target), 1)),
   )
 
 /** Waits for a stopped agent's finalizers, unless they in turn wait for this fiber. */
@@ -37,9 +45,9 @@ export const awaitTeardown = (process: Process): Effect.Effect<void> =>
   Effect.withFiber((fiber) => {
     const { teardown } = process
     const held = heldBy(fiber)
-    if (teardown === undefined || (held !== undefined && waitsFor(process, held))) return Effect.void
+    if (teardown === undefined) return Effect.void
     const ended = Effect.callback<void>((resume) => Effect.sync(teardown.addObserver(() => resume(Effect.void))))
-    return held === undefined ? ended : whileAwaiting(held, process, ended)
+    return held === undefined ? ended : whileAwaiting(held, process, ended, () => Effect.void)
   })
 
 const address = (
@@ -90,7 +98,8 @@ export const call = (process: Process, signal: Signal): Effect.Effect<Agent, unk
       Effect.suspend(() => admit(process, envelope, "wait")),
       () => answerTo(envelope, reply),
     )
-    if (waitsFor(process, held)) return Effect.fail(new WouldDeadlock({ caller: held.id, id: process.id }))
-    const waited = whileAwaiting(held, process, answered)
+    const waited = whileAwaiting(held, process, answered, () =>
+      Effect.fail(new WouldDeadlock({ caller: held.id, id: process.id })),
+    )
     return held.stopped === undefined ? waited : withinGrace(waited, Effect.fail(stoppedError(held)))
   })
