@@ -16,10 +16,14 @@ import { type Change, decode, type Resident, residentOf, restore, save, write } 
 import type { Site } from "./site.ts"
 import { ifStorable, toText } from "./values.ts"
 
-/** Reads an agent's record again, after a write whose fate is not known or that another writer got ahead of. */
-export const reread = (site: Site, resident: Resident): Effect.Effect<void, StorageFailed> =>
+/**
+ * Reads an agent's record again, after a write whose fate is not known or that another writer got ahead of. Only a turn
+ * that begins makes it current: the work read at any other time could be done before the next turn takes it up.
+ */
+export const reread = (site: Site, resident: Resident, by: "turn" | "request"): Effect.Effect<void, StorageFailed> =>
   resident.writing.withPermit(
     Effect.gen(function* () {
+      if (!resident.stale) return
       const { process } = resident
       const stored = Option.getOrUndefined(yield* site.storage.load(process.id))
       if (stored === undefined || stored.agent.stopped || stored.agent.name !== process.definition.name) {
@@ -37,7 +41,7 @@ export const reread = (site: Site, resident: Resident): Effect.Effect<void, Stor
       Object.assign(resident, { record, details, pending })
       yield* Effect.andThen(readChildren(site, process), refresh(process))
       // Last, since it is what tells `pass` that storage failed the turn.
-      resident.stale = false
+      if (by === "turn") resident.stale = false
     }),
   )
 
@@ -62,7 +66,7 @@ const begin = Effect.fnUntraced(function* (
   const resident = residentOf(process)
   const { signal, settles } = envelope
   const awaited = settles && resident.work.get(settles.key)
-  if (resident.stale) yield* reread(site, resident)
+  if (resident.stale) yield* reread(site, resident, "turn")
   const { pending } = resident
   if (pending !== undefined) {
     resident.pending = undefined

@@ -35,7 +35,7 @@ export const running = Effect.fnUntraced(function* (
   const process = yield* wake(site, id)
   if (process === undefined || process.stopped !== undefined) return undefined
   const resident = residentOf(process)
-  if (resident.stale) yield* Effect.andThen(reread(site, resident), nudge(resident))
+  if (resident.stale) yield* Effect.andThen(reread(site, resident, "request"), nudge(resident))
   return resident
 })
 
