@@ -17,6 +17,8 @@ export class Pacer {
   private readonly ready = MutableList.make<() => void>()
   private readonly dispatcher: Scheduler.SchedulerDispatcher
   private readonly clock: Clock.Clock
+  /** How much real time the turns may take before the clock is read. None, unless the clock keeps real time. */
+  private readonly unwatched: number
   private scheduled = false
   private turnsLeft = 0
   private spent = 0
@@ -25,6 +27,7 @@ export class Pacer {
   constructor(scheduler: Scheduler.Scheduler, clock: Clock.Clock) {
     this.dispatcher = scheduler.makeDispatcher()
     this.clock = clock
+    this.unwatched = clock === Context.get(Context.empty(), Clock.Clock) ? millisPerSlice / 2 : 0
   }
 
   /** Calls `start` in a slice that has room, after those that were added before it. */
@@ -36,7 +39,7 @@ export class Pacer {
   /** Counts a turn, and says whether the slice has room for another. The clock is read only once the turns add up. */
   spend(millis: number): boolean {
     this.spent += millis
-    return --this.turnsLeft > 0 && (this.spent < millisPerSlice / 2 || this.hasTime())
+    return --this.turnsLeft > 0 && (this.spent < this.unwatched || this.hasTime())
   }
 
   private hasTime(): boolean {
