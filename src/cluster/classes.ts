@@ -9,16 +9,15 @@ import { type Kind, kind } from "../runtime/durable/values.ts"
 import * as runtimeErrors from "../runtime/errors.ts"
 import { Refusal } from "../runtime/refusal.ts"
 import * as signalErrors from "../signal/errors.ts"
+import { robotsOf } from "./robots.ts"
 
 type AST = SchemaAST.AST
 
 interface Class {
-  /** The same on every node. */
-  readonly key: string
-  readonly fields: ReadonlyArray<PropertyKey>
-  /** Also true of another class with the same identifier. */
-  readonly resembles: (value: unknown) => boolean
-  readonly make: (fields: object) => unknown
+  readonly name: string
+  readonly has: (value: object) => boolean
+  readonly write: (value: object) => unknown
+  readonly read: (written: unknown) => unknown
 }
 
 const partsOf = (ast: AST): ReadonlyArray<AST> => {
@@ -32,42 +31,61 @@ const partsOf = (ast: AST): ReadonlyArray<AST> => {
 /** A recursive Schema that is made by a function has no end. */
 const mostNodes = 10_000
 
+const fieldsOf = (value: object, names: ReadonlyArray<PropertyKey>): object =>
+  Object.fromEntries(names.filter((name) => name in value).map((name) => [name, Reflect.get(value, name)]))
+
+/** A `Schema.Class` goes as its fields, unencoded, so that one of type `unknown` keeps the classes in it too. */
+const schemaClass = (ast: SchemaAST.Declaration): Class | undefined => {
+  const [struct] = ast.typeParameters
+  const { identifier, toCodec } = ast.annotations ?? {}
+  if (struct?._tag !== "Objects" || typeof identifier !== "string" || typeof toCodec !== "function") return undefined
+  const { transformation }: SchemaAST.Link = toCodec([Schema.make(struct)])
+  const fromFields = new SchemaAST.Unknown(undefined, undefined, [
+    new SchemaAST.Link(SchemaAST.unknown, transformation),
+  ])
+  const read = SchemaParser.decodeUnknownSync(Schema.make<Schema.Codec<unknown>>(fromFields))
+  const fields = struct.propertySignatures.map(({ name }) => name)
+  const write = (value: object): object => fieldsOf(value, fields)
+  // The Schema also takes another class with the same identifier, such as each error whose tag is "timeout".
+  const resembles = SchemaParser.is(Schema.make<Schema.Top>(ast))
+  const has = (value: object): boolean =>
+    resembles(value) && Object.getPrototypeOf(read(write(value))) === Object.getPrototypeOf(value)
+  return { name: `${identifier}(${fields.map(String).join()})`, has, write, read }
+}
+
+/** Any other class goes in the JSON form that its Schema gives it, if that gives one. */
+const encodedClass = (ast: SchemaAST.Declaration, place: number): Class | undefined => {
+  const { toCodec, toCodecJson } = ast.annotations ?? {}
+  if (ast.typeParameters.length > 0 || (ast.encoding ?? toCodecJson ?? toCodec) === undefined) return undefined
+  const json = Schema.toCodecJson(Schema.make<Schema.Codec<unknown, unknown>>(ast))
+  return {
+    name: `${place}`,
+    has: Schema.is(json),
+    write: Schema.encodeUnknownSync(json),
+    read: Schema.decodeUnknownSync(json),
+  }
+}
+
+/** The classes in some Schemas, each with a name that is the same on every node. */
 const classesIn = (owner: string, schemas: ReadonlyArray<Schema.Top | undefined>): ReadonlyArray<Class> => {
   const reached = new Set(schemas.flatMap((schema) => schema?.ast ?? []))
   for (const ast of reached) if (reached.size < mostNodes) for (const part of partsOf(ast)) reached.add(part)
-  return [...reached].flatMap((ast): ReadonlyArray<Class> => {
-    const [struct] = ast._tag === "Declaration" ? ast.typeParameters : []
-    const { identifier, toCodec } = ast.annotations ?? {}
-    if (struct?._tag !== "Objects" || typeof identifier !== "string" || typeof toCodec !== "function") return []
-    // A class's link leads from its fields to an instance. Its fields are sent as values, so nothing is encoded here.
-    const { transformation }: SchemaAST.Link = toCodec([Schema.make(struct)])
-    const link = new SchemaAST.Link(SchemaAST.unknown, transformation)
-    const fields = struct.propertySignatures.map(({ name }) => name)
-    return [
-      {
-        key: `${owner}/${identifier}(${fields.map(String).join()})`,
-        fields,
-        resembles: SchemaParser.is(Schema.make<Schema.Top>(ast)),
-        make: SchemaParser.decodeUnknownSync(
-          Schema.make<Schema.Codec<unknown>>(new SchemaAST.Unknown(undefined, undefined, [link])),
-        ),
-      },
-    ]
-  })
+  return [...reached]
+    .filter(SchemaAST.isDeclaration)
+    .flatMap((ast, place) => schemaClass(ast) ?? encodedClass(ast, place) ?? [])
+    .map((found) => ({ ...found, name: `${owner}/${found.name}` }))
 }
 
-const classesOf = ({ name, schema, router, engine }: Agent.Any): ReadonlyArray<Class> => {
+const classesOf = (definition: Agent.Any): ReadonlyArray<Class> => {
+  const { name, schema, router, engine } = definition
   const actions = new Set([...router.routes.map(({ target }) => target), ...engine.blueprint.owners.keys()])
+  const operations = robotsOf(definition).flatMap(({ commands, workflows }) => [...commands, ...workflows])
   return [
     ...classesIn(name, [schema]),
-    ...[...actions].flatMap((action) =>
-      classesIn(`${name}/${action.name}`, [action.params, action.result, action.error]),
-    ),
+    ...[...actions].flatMap((each) => classesIn(`${name}/${each.name}`, [each.params, each.result, each.error])),
+    ...operations.flatMap((each) => classesIn(`${name}/robot/${each.name}`, [each.result, each.error])),
   ]
 }
-
-const fieldsOf = (value: object, names: ReadonlyArray<PropertyKey>): object =>
-  Object.fromEntries(names.filter((name) => name in value).map((name) => [name, Reflect.get(value, name)]))
 
 /** An object whose class is not known here. An error stays an Error, with its `_tag`, message and fields. */
 const standIn = (isError: boolean, fields: object): object =>
@@ -93,24 +111,21 @@ export const refusal: Kind = kind(
 export const knownClasses = (definitions: Iterable<Agent.Any>): Kind => {
   const core = Object.values<unknown>({ ...signalErrors, ...agentErrors, ...runtimeErrors }).filter(Schema.isSchema)
   const classes = [...classesIn("", core), ...[...definitions].flatMap(classesOf)]
-  const byKey = new Map(classes.map((known) => [known.key, known]))
-  const byPrototype = new WeakMap<object, Class | undefined>()
+  const byName = new Map(classes.map((known) => [known.name, known]))
+  const byPrototype = new WeakMap<object, Class>()
   const classOf = (value: object): Class | undefined => {
     const prototype: object = Object.getPrototypeOf(value) ?? Object.prototype
-    if (!byPrototype.has(prototype)) {
-      const isOf = ({ resembles, make, fields }: Class): boolean =>
-        resembles(value) && Object.getPrototypeOf(make(fieldsOf(value, fields))) === prototype
-      byPrototype.set(prototype, classes.find(isOf))
-    }
-    return byPrototype.get(prototype)
+    const found = byPrototype.get(prototype) ?? classes.find(({ has }) => has(value))
+    if (found !== undefined) byPrototype.set(prototype, found)
+    return found
   }
   return kind(
     (value): value is object => Predicate.isObject(value) && classOf(value) !== undefined,
     (value) => {
-      const { key, fields } = classOf(value)!
-      return [key, value instanceof Error, fieldsOf(value, fields)] as const
+      const { name, write } = classOf(value)!
+      return [name, value instanceof Error, write(value)] as const
     },
     // A node of another version may know a class that this one does not.
-    ([key, isError, fields]) => byKey.get(key)?.make(fields) ?? standIn(isError, fields),
+    ([name, isError, written]) => byName.get(name)?.read(written) ?? standIn(isError, Object(written)),
   )
 }

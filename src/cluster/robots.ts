@@ -1,6 +1,7 @@
 // What the cluster knows of robots: their agents stay put, and nothing that the network delays undoes a disarm.
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import type * as Schema from "effect/Schema"
 import type * as Agent from "../agent/Agent.ts"
 import { markRestored } from "../runtime/durable/resident.ts"
 import { greet } from "../runtime/mailbox.ts"
@@ -8,8 +9,16 @@ import { Envelope, type Process } from "../runtime/process.ts"
 import * as Signal from "../signal/Signal.ts"
 import type { Message } from "./protocol.ts"
 
+interface Operation {
+  readonly name: string
+  readonly result?: Schema.Top | undefined
+  readonly error?: Schema.Top | undefined
+}
+
 interface Robot {
   readonly name: string
+  readonly commands: ReadonlyArray<Operation>
+  readonly workflows: ReadonlyArray<Operation>
 }
 
 /** Only the robot plugin attaches to a server, and its config holds the robot. */

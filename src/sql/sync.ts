@@ -11,7 +11,10 @@ export const syncSqlite = Effect.fnUntraced(function* (sql: SqlClient): Effect.f
   yield* sql`PRAGMA fullfsync = ON`
 })
 
-/** Runs a transaction that is on disk when it returns, even where PostgreSQL's own default is not to wait for that. */
+/**
+ * Runs a transaction that is on disk when it returns, even where PostgreSQL's own default is not to wait for that. A
+ * process that freezes or loses power in the middle of one must not keep its agents' rows locked against their next owner.
+ */
 export const synced =
   (sql: SqlClient) =>
   <A, E>(body: Effect.Effect<A, E>): Effect.Effect<A, E | SqlError> =>
@@ -19,7 +22,9 @@ export const synced =
       sql.onDialectOrElse({
         pg: () =>
           Effect.andThen(
-            sql`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`,
+            sql`
+              SELECT set_config('idle_in_transaction_session_timeout', '8s', true),
+                (SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off')`,
             body,
           ),
         orElse: () => body,

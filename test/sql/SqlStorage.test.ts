@@ -1,5 +1,5 @@
 import { assert, describe, it } from "@effect/vitest"
-import { Context, Effect, Exit, Fiber, Layer, Option, Scope } from "effect"
+import { Context, Effect, Exit, Fiber, Latch, Layer, Option, Scope } from "effect"
 import { Storage } from "effect-jido"
 import { SqlStorage } from "effect-jido/sql"
 import { Migrator, SqlClient } from "effect/sql"
@@ -339,6 +339,27 @@ describe.skipIf(!postgres.available)("PostgreSQL alone", () => {
       yield* store.commit(commit("a", 1))
       const settings = sql`SELECT current_setting('synchronous_commit'), setting FROM effect_jido_agents`.values
       assert.deepStrictEqual(yield* settings, [["off", "on"]])
+    }),
+  )
+
+  it.live("takes over an agent from a process that froze in the middle of a commit", () =>
+    Effect.gen(function* () {
+      const client = yield* postgres.fresh
+      const { store, sql } = yield* open(client)
+      const [frozen, thawed] = [yield* Latch.make(), yield* Latch.make()]
+      const freezing: SqlClient.SqlClient = Object.assign(sql.withoutTransforms(), {
+        withTransaction: <A, E, R>(body: Effect.Effect<A, E, R>) =>
+          sql.withTransaction(Effect.tap(body, Effect.andThen(frozen.open, thawed.await))),
+      })
+      const other = yield* open(Layer.succeed(SqlClient.SqlClient, freezing))
+      yield* Effect.addFinalizer(() => thawed.open)
+      yield* store.commit(commit("a", 1))
+      const late = yield* Effect.forkChild(Effect.flip(other.store.commit(commit("a", 2, { put: [work("late")] }))))
+      yield* frozen.await
+      yield* store.commit(commit("a", 2))
+      yield* thawed.open
+      assert.strictEqual((yield* Fiber.join(late)).reason, "unavailable")
+      assert.deepStrictEqual((yield* loaded(store, "a")).work, [])
     }),
   )
 

@@ -55,4 +55,13 @@ export const postgres = database(
   }),
 )
 
+/** The URL of a new PostgreSQL database. A cluster needs one to itself, since its locks are not confined to a schema. */
+export const freshClusterAddress = Effect.gen(function* () {
+  const name = `test_${randomUUID().replaceAll("-", "")}`
+  yield* Effect.acquireRelease(onServer(`CREATE DATABASE ${name}`), () =>
+    onServer(`DROP DATABASE ${name} WITH (FORCE)`),
+  )
+  return Object.assign(new URL(server), { pathname: `/${name}` }).href
+})
+
 export const databases = [sqlite, postgres]
