@@ -11,7 +11,7 @@ import { sourceOf } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { changesOf } from "./changes.ts"
 import type { TurnView } from "./protocol.ts"
-import { budgets, show, showFailure, showSignal } from "./show.ts"
+import { budgets, secretsOf, show, showFailure, showSignal } from "./show.ts"
 
 export const kept = { perAgent: 100, inAll: 20_000, changes: 30, directives: 50 }
 
@@ -161,7 +161,9 @@ export class History {
       durationMs: turn.durationMs,
       directives: turn.directives.slice(0, kept.directives).map(showDirective),
       changes: changesIn(turn),
-      error: Exit.isFailure(turn.outcome) ? showFailure(Cause.squash(turn.outcome.cause)) : undefined,
+      error: Exit.isFailure(turn.outcome)
+        ? showFailure(Cause.squash(turn.outcome.cause), secretsOf(definition, turn.signal))
+        : undefined,
     }
   }
 }

@@ -1,6 +1,5 @@
 // The open pages: the stream of each, and its requests. A request is accepted at once and answered on the stream, since
 // a browser has only six connections to a host and Disarm must always find one free.
-import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as RcRef from "effect/RcRef"
@@ -11,7 +10,6 @@ import { Forbidden, InvalidRequest } from "../http/errors.ts"
 import type { Hello } from "./protocol.ts"
 import { onlyReads, perform, Request } from "./requests.ts"
 import { openSession, type Session } from "./session.ts"
-import { showFailure } from "./show.ts"
 import { type Subject, watch } from "./watch.ts"
 
 /** Each page takes one connection for its stream and at most one for a request, which it gives up for a disarm. */
@@ -78,13 +76,7 @@ export const makePages = Effect.fnUntraced(function* (
     if (session === undefined) {
       return yield* new InvalidRequest({ reason: "path", message: "This page is not connected. Try again once it is." })
     }
-    const answered = Effect.matchCause(
-      Effect.suspend(() => subject.fleet.asOf(epoch, perform(subject, session, request))),
-      {
-        onSuccess: (value) => session.answer(id, { value }),
-        onFailure: (cause) => session.answer(id, { error: showFailure(Cause.squash(cause)) }),
-      },
-    )
+    const answered = Effect.map(perform(subject, session, request, epoch), (outcome) => session.answer(id, outcome))
     // Not in the page's Scope: what has begun goes on if the page is reloaded.
     yield* Effect.forkIn(answered, scope, { startImmediately: true })
   })

@@ -1,4 +1,5 @@
 // What a page can ask for, apart from a disarm.
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
@@ -10,10 +11,10 @@ import * as Ticket from "../robot/ticket.ts"
 import { AgentStopped } from "../runtime/errors.ts"
 import * as Signal from "../signal/Signal.ts"
 import type { Rig } from "./fleet.ts"
-import type { PastTurn } from "./protocol.ts"
+import type { Failure, Outcome, PastTurn } from "./protocol.ts"
 import { jogCommand } from "./robotFeed.ts"
 import type { Session } from "./session.ts"
-import { budgets, show, showSignal } from "./show.ts"
+import { budgets, secretsOf, show, showFailure, showSignal } from "./show.ts"
 import type { Subject } from "./watch.ts"
 
 const [agent, robot] = [Schema.String, Schema.String]
@@ -49,12 +50,16 @@ const jog = Effect.fnUntraced(function* (rig: Rig, goals: Readonly<Record<string
   yield* handle.await
 })
 
-/** Does what was asked, and gives the answer as a page may see it. */
-export const perform = (
-  { jido, stored, fleet }: Subject,
-  session: Session,
-  request: Request,
-): Effect.Effect<unknown, unknown> => {
+/** An error that is ready for a page. */
+class Shown {
+  readonly failure: Failure
+
+  constructor(failure: Failure) {
+    this.failure = failure
+  }
+}
+
+const run = ({ jido, stored, fleet }: Subject, session: Session, request: Request): Effect.Effect<unknown, unknown> => {
   const shown = (value: unknown) => (value === undefined ? undefined : show(value, budgets.state))
   const reach = Effect.fnUntraced(function* (id: string) {
     const server = Option.getOrUndefined(yield* jido.whereis(id))
@@ -85,7 +90,11 @@ export const perform = (
     send: Effect.fnUntraced(function* ({ agent: id, type, data }) {
       const { server, definition } = yield* reach(id)
       const signal = yield* fromOutside(Signal.make(type, data, { source: "/inspector" }))
-      return shown((yield* server.call(yield* signalFromWire(definition, signal))).result)
+      const { result } = yield* Effect.mapError(
+        server.call(yield* signalFromWire(definition, signal)),
+        (error) => new Shown(showFailure(error, secretsOf(definition, signal))),
+      )
+      return shown(result)
     }),
     debug: ({ agent: id, enabled }) => Effect.flatMap(reach(id), ({ server }) => server.setDebug(enabled)),
     command: ({ robot: id, name, input }) =>
@@ -101,3 +110,24 @@ export const perform = (
     forceDisarm: ({ robot: id }) => withRig(id, ({ safety }) => safety.forceDisarm),
   })
 }
+
+/** Does what a page asked at an epoch, and gives the answer as the page may see it. */
+export const perform = (
+  subject: Subject,
+  session: Session,
+  request: Request,
+  epoch: number,
+): Effect.Effect<Outcome<unknown>> =>
+  Effect.matchCause(
+    subject.fleet.asOf(
+      epoch,
+      Effect.suspend(() => run(subject, session, request)),
+    ),
+    {
+      onSuccess: (value) => ({ value }),
+      onFailure: (cause) => {
+        const error = Cause.squash(cause)
+        return { error: error instanceof Shown ? error.failure : showFailure(error) }
+      },
+    },
+  )

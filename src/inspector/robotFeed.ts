@@ -15,7 +15,13 @@ const keptEvents = 50
 
 const eventTypes = [Message.Transition, Message.HardwareError, Message.ComponentFailed, Message.CommandEvent]
 
-const brief = (value: unknown): string => clip(JSON.stringify(show(value, 50)))
+const pairsOf = (value: unknown, name: string): ReadonlyArray<string> =>
+  Predicate.isObject(value)
+    ? Object.entries(value).flatMap(([key, member]) => pairsOf(member, `${key}=`))
+    : [`${name}${JSON.stringify(value)}`]
+
+/** The innermost fields, on one line. */
+const brief = (value: unknown): string => clip(pairsOf(show(value ?? {}, 50), "").join(" "))
 
 const why = (error: unknown): string =>
   Predicate.isObject(error) && !("message" in error) ? brief(error) : showFailure(error).message
@@ -31,9 +37,8 @@ const describe = (payload: (typeof eventTypes)[number]["Type"]): Omit<RobotEvent
       return { kind: "fault", text: `${payload.component}: ${why(payload.error)}`, failed: true }
     case "command_event": {
       const { command, status, goal, error } = payload
-      const detail = status === "started" ? brief(goal) : status === "failed" ? `(${why(error)})` : "{}"
-      const text = `${command} ${status}${detail === "{}" ? "" : ` ${detail}`}`
-      return { kind: "command", text, failed: status === "failed" }
+      const detail = status === "started" ? brief(goal) : status === "failed" ? `(${why(error)})` : ""
+      return { kind: "command", text: `${command} ${status} ${detail}`.trim(), failed: status === "failed" }
     }
   }
 }
@@ -95,15 +100,21 @@ const aboutOf = ({ robot, runtime }: Rig): Effect.Effect<RobotAbout> =>
     forms: robotForms(robot).slice(2),
   }))
 
-/** Gives, each time that it is run, the robot's joints and whatever else is new. */
-export const robotFeed = (rig: Rig, log: RobotLog): Effect.Effect<RobotUpdate> => {
-  let introduced = false
+/** How often the joints are sent while they rest. */
+const restingMs = 250
+
+/** Gives a function from the time to the robot's joints, and whatever else is new. */
+export const robotFeed = (rig: Rig, log: RobotLog): ((now: number) => Effect.Effect<RobotUpdate | undefined>) => {
+  let sent: { readonly at: number; readonly joints: string } | undefined
   let last = 0
-  return Effect.gen(function* () {
-    const about = introduced ? undefined : yield* aboutOf(rig)
+  return Effect.fnUntraced(function* (now: number) {
+    const sample = yield* log.sample
+    const joints = [sample.positions, sample.velocities].join()
     const events = log.since(last)
-    introduced = true
+    if (sent?.joints === joints && now - sent.at < restingMs && events.length === 0) return undefined
+    const about = sent === undefined ? yield* aboutOf(rig) : undefined
+    sent = { at: now, joints }
     last = events.at(-1)?.number ?? last
-    return { id: rig.id, about, events, sample: yield* log.sample }
+    return { id: rig.id, about, events, sample }
   })
 }

@@ -60,7 +60,7 @@ export class Roster {
     for (const id of this.rows.keys()) {
       if (!processes.has(id) && !this.away.has(id) && this.rows.delete(id)) this.version++
     }
-    return Math.max(200, this.rows.size / 25 + (this.version - before) / 10)
+    return Math.max(200, this.rows.size / 20 + (this.version - before) / 10)
   }
 
   private put(row: Row): void {

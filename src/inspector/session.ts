@@ -6,7 +6,7 @@ import * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { agentFeed, whenChanged } from "./agentFeed.ts"
 import { statusOfRig } from "./fleet.ts"
-import type { AgentUpdate, Frame, Outcome, RobotStatus, RobotUpdate } from "./protocol.ts"
+import type { AgentUpdate, Frame, Outcome, RobotStatus } from "./protocol.ts"
 import { robotFeed } from "./robotFeed.ts"
 import { rosterFeed } from "./roster.ts"
 import type { Watch } from "./watch.ts"
@@ -31,7 +31,7 @@ export const openSession = Effect.fnUntraced(function* (watch: Watch): Effect.fn
   const answers: Array<NonNullable<Frame["answers"]>[number]> = []
   let viewScope = yield* Scope.fork(scope)
   let newOfAgent: ((now: number) => AgentUpdate | undefined) | undefined
-  let newOfRobot: Effect.Effect<RobotUpdate> | undefined
+  let newOfRobot: ReturnType<typeof robotFeed> | undefined
   let sent = { at: -Infinity, epoch: 0 }
 
   const view: Session["view"] = Effect.fnUntraced(function* ({ agent, robot }) {
@@ -48,7 +48,7 @@ export const openSession = Effect.fnUntraced(function* (watch: Watch): Effect.fn
     const epoch = fleet.epoch()
     const news = {
       robots: newRobots(yield* Effect.forEach(logs.keys(), statusOfRig)),
-      robot: newOfRobot && (yield* newOfRobot),
+      robot: newOfRobot && (yield* newOfRobot(at)),
       agents: newAgents(),
       agent: newOfAgent?.(at),
       problem: newProblem(roster.problem),

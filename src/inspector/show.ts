@@ -1,6 +1,7 @@
 // The application's values as a page may see them. Unlike `redact`, the work is bounded however large the value is.
 import * as Predicate from "effect/Predicate"
 import * as Redacted from "effect/Redacted"
+import * as Result from "effect/Result"
 import type * as SchemaAST from "effect/SchemaAST"
 import type * as Agent from "../agent/Agent.ts"
 import { describeError, tagOf } from "../agent/errors.ts"
@@ -58,6 +59,8 @@ const firstOf = <A>(members: Iterable<A>): Array<A> => {
 }
 
 class Copier {
+  /** The values that it has hidden. */
+  readonly secrets: Array<unknown> = []
   private readonly above = new Set<object>()
   private left: number
 
@@ -67,7 +70,7 @@ class Copier {
 
   copy(value: unknown, asts: ASTs): Json {
     this.left--
-    if (Redacted.isRedacted(value) || (asts.length > 0 && declaresSecret(asts))) return hidden
+    if (Redacted.isRedacted(value) || (asts.length > 0 && declaresSecret(asts))) return this.hide(value)
     if (typeof value === "string") {
       this.left -= Math.min(value.length, most.characters) >> 6
       return clip(value)
@@ -91,9 +94,14 @@ class Copier {
     }
   }
 
+  private hide(value: unknown): Json {
+    this.secrets.push(value)
+    return hidden
+  }
+
   private member(key: unknown, value: unknown, asts: ASTs): Json {
     if (typeof key !== "string") return this.copy(value, [])
-    return isSecretKey(key) ? hidden : this.copy(value, asts.length === 0 ? asts : schemasAt(asts, key))
+    return isSecretKey(key) ? this.hide(value) : this.copy(value, asts.length === 0 ? asts : schemasAt(asts, key))
   }
 
   private list<A>(members: Iterable<A>, size: number, copy: (member: A) => Json): Json {
@@ -127,17 +135,48 @@ class Copier {
 /** A value as JSON of a bounded size, with its secrets hidden. `asts` are the Schemas that it is yet to be decoded by. */
 export const show = (value: unknown, budget: number, asts: ASTs = []): Json => new Copier(budget).copy(value, asts)
 
-export const showFailure = (error: unknown): Failure => {
-  const shown = show(error, budgets.part)
-  const fields = [...(membersOf(shown) ?? [])].filter(([key]) => key !== "_tag" && key !== "message")
+const paramsOf = (definition: Agent.Any | undefined, { type }: Signal): ASTs =>
+  definition === undefined ? [] : actionsFor(definition, type).map(({ params }) => params.ast)
+
+export const showSignal = (definition: Agent.Any | undefined, signal: Signal): SignalView => {
+  const { id, type, source, data } = signal
   return {
-    tag: tagOf(error),
-    message: clip(withoutStack(describeError(error))),
-    fields: fields.length === 0 ? undefined : Object.fromEntries(fields),
+    id,
+    type,
+    source,
+    data: data === undefined ? undefined : show(data, budgets.part, paramsOf(definition, signal)),
   }
 }
 
-export const showSignal = (definition: Agent.Any | undefined, { id, type, source, data }: Signal): SignalView => {
-  const asts = definition === undefined ? [] : actionsFor(definition, type).map(({ params }) => params.ast)
-  return { id, type, source, data: data === undefined ? undefined : show(data, budgets.part, asts) }
+/** The secrets in a signal's data, as a message might quote them. The longest come first. */
+export const secretsOf = (definition: Agent.Any, signal: Signal): ReadonlyArray<string> => {
+  const copier = new Copier(budgets.state)
+  copier.copy(signal.data, paramsOf(definition, signal))
+  const reached = new Set(copier.secrets)
+  for (const one of reached) {
+    if (reached.size > budgets.part) break
+    if (Redacted.isRedacted(one)) reached.add(Result.getOrUndefined(Result.try(() => Redacted.value(one))))
+    else if (Predicate.isObjectOrArray(one) && !ArrayBuffer.isView(one))
+      for (const inner of Object.values(one)) reached.add(inner)
+  }
+  return [...reached]
+    .flatMap((one) =>
+      typeof one === "string" ? [one, JSON.stringify(one).slice(1, -1)] : typeof one === "number" ? [String(one)] : [],
+    )
+    .filter((text) => text !== "")
+    .sort((a, b) => b.length - a.length)
+}
+
+/** An error's text may quote what it was given, so any of `secrets` is hidden there too. */
+export const showFailure = (error: unknown, secrets: ReadonlyArray<string> = []): Failure => {
+  const scrub = (text: string): string => secrets.reduce((rest, secret) => rest.replaceAll(secret, hidden), text)
+  const shown: Json = JSON.parse(JSON.stringify(show(error, budgets.part)), (_, value: unknown) =>
+    typeof value === "string" ? scrub(value) : value,
+  )
+  const fields = [...(membersOf(shown) ?? [])].filter(([key]) => key !== "_tag" && key !== "message")
+  return {
+    tag: tagOf(error),
+    message: clip(scrub(withoutStack(describeError(error)))),
+    fields: fields.length === 0 ? undefined : Object.fromEntries(fields),
+  }
 }

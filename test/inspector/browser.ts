@@ -12,5 +12,5 @@ export const executablePath =
 export const launch = () =>
   chromium.launch({
     executablePath: executablePath!,
-    args: ["--disable-quic", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"],
+    args: ["--disable-quic", "--disable-gpu", "--enable-unsafe-swiftshader"],
   })

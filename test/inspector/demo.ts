@@ -15,7 +15,10 @@ export const startDemo = async (args: Array<string> = [], env: Record<string, st
     stdio: ["ignore", "pipe", "inherit"],
   })
   const exited = once(child, "exit")
-  const stop = () => (child.kill("SIGINT"), exited)
+  const stop = async () => {
+    child.kill("SIGINT")
+    await exited
+  }
   for await (const line of createInterface({ input: child.stdout })) {
     const url = /http:\S+/.exec(line)?.[0]
     if (url !== undefined) return { url, stop }

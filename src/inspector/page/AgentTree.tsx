@@ -22,6 +22,7 @@ const Item = (props: {
 }): VNode => {
   const { id, depth, children, open, place, siblings } = props.line
   const { name, parent, status, queue, failures, turns } = props.row
+  const label = depth > 0 && id.startsWith(`${parent}/`) ? id.slice(parent!.length + 1) : id
   return (
     <div
       id={`line-${props.index}`}
@@ -46,9 +47,9 @@ const Item = (props: {
       />
       <span key={turns} class={turns > 0 ? "dot pulse" : "dot"} data-state={status} />
       <span class="name">
-        {depth > 0 && id.startsWith(`${parent}/`) ? id.slice(parent!.length + 1) : id}{" "}
-        <span class="dim">{children > 0 && !open ? `${name} +${children.toLocaleString()}` : name}</span>
+        {label} {name !== label && <span class="dim">{name}</span>}
       </span>
+      {children > 0 && !open && <span class="dim">+{children.toLocaleString()}</span>}
       {failures > 0 && <span class="count failed">{failures.toLocaleString()} !</span>}
       {queue > 0 && <span class="count">✉ {queue.toLocaleString()}</span>}
       <span class="dim status">{status}</span>
@@ -139,7 +140,7 @@ export const AgentTree = ({ selected }: { readonly selected: string | undefined 
         type="text"
         aria-label="Search agents"
         aria-keyshortcuts="/"
-        placeholder="Id, definition or status  ( / )"
+        placeholder="Search ( / )"
         value={query}
         onInput={({ currentTarget }) => setQuery(currentTarget.value)}
         onKeyDown={onSearchKey}

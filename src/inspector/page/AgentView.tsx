@@ -1,6 +1,6 @@
 import type { VNode } from "preact"
 import { useMemo, useState } from "preact/hooks"
-import type { AgentStatus, Failure, SignalForm } from "../protocol.ts"
+import type { AgentStatus, Failure, Json, SignalForm } from "../protocol.ts"
 import { ask } from "./connection.ts"
 import { Journal } from "./Journal.tsx"
 import { Badge, Failed, Panel } from "./parts.tsx"
@@ -61,6 +61,14 @@ const Send = ({ agent, forms }: { readonly agent: string; readonly forms: Readon
   )
 }
 
+/** Ids and keys are left to the turns, which have them in full. */
+const summaryOf = (data: Json): string =>
+  Object.entries(data ?? {})
+    .flatMap(([key, value]) =>
+      /(Id|Keys)$/.test(key) ? [] : [typeof value === "string" ? value : JSON.stringify(value)],
+    )
+    .join(" · ")
+
 const DebugEvents = ({ events }: { readonly events: NonNullable<AgentStatus["events"]> }): VNode => (
   <Panel title="Debug events">
     <ol class="events" tabIndex={0}>
@@ -68,7 +76,7 @@ const DebugEvents = ({ events }: { readonly events: NonNullable<AgentStatus["eve
         <li class={type === "failure" ? "failed" : ""}>
           <time>{(at - events[0]!.at).toFixed(1)} ms</time>
           <span>
-            {type} <span class="dim">{Object.values(data ?? {}).join(" ")}</span>
+            {type} <span class="dim">{summaryOf(data)}</span>
           </span>
         </li>
       ))}

@@ -2,7 +2,7 @@
 import type { VNode } from "preact"
 import { useEffect, useRef, useState } from "preact/hooks"
 import type { ActuatedJoint } from "../../kinematics/RobotModel.ts"
-import type { Failure, RobotStatus } from "../protocol.ts"
+import type { Failure, Outcome, RobotStatus } from "../protocol.ts"
 import { ask } from "./connection.ts"
 import { Failed, Panel, readOnlyHint } from "./parts.tsx"
 import { plotMs, type RobotData, store } from "./store.ts"
@@ -107,13 +107,16 @@ const Joint = (props: {
 export const Joints = ({ robot, status }: { readonly robot: RobotData; readonly status: RobotStatus }): VNode => {
   const { model, jogs } = robot.about
   const [quantity, setQuantity] = useState<Quantity>("positions")
-  const [speed, setSpeed] = useState(0.1)
+  const [speed, setSpeed] = useState(0.25)
   const [failure, setFailure] = useState<Failure>()
   const enabled = store.canAct && jogs && status.safety === "armed"
+  const latest = useRef<Promise<Outcome>>(undefined)
   const move = async (joint: string, position: number) => {
     setFailure(undefined)
-    const outcome = await ask({ _tag: "jog", robot: robot.id, positions: { [joint]: position }, speed })
-    // A move is cancelled by the next one.
+    let awaited = (latest.current = ask({ _tag: "jog", robot: robot.id, positions: { [joint]: position }, speed }))
+    let outcome = await awaited
+    // A later move takes this one's goal over.
+    while (awaited !== latest.current) outcome = await (awaited = latest.current)
     if ("error" in outcome && outcome.error.tag !== "command_cancelled")
       setFailure({ ...outcome.error, fields: undefined })
   }
@@ -122,7 +125,7 @@ export const Joints = ({ robot, status }: { readonly robot: RobotData; readonly 
     : !jogs
       ? "Sliders move a robot that has Command.moveJoints among its commands."
       : status.safety === "armed"
-        ? "A joint moves when its slider is let go. The mark under it is where it was measured."
+        ? "Let go of a slider to move. ▲ is the measured position."
         : "Arm the robot to move it."
   const tools = (
     <div class="buttons">
@@ -147,7 +150,7 @@ export const Joints = ({ robot, status }: { readonly robot: RobotData; readonly 
   )
   return (
     <Panel title="Joints" tools={tools}>
-      <ul>
+      <ul class="joints">
         {model.actuated.map((joint, index) => (
           <Joint
             key={joint.name}

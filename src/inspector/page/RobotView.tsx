@@ -68,9 +68,9 @@ const Commands = ({ robot, forms }: { readonly robot: string; readonly forms: Ro
 }
 
 const Events = ({ events }: { readonly events: ReadonlyArray<RobotEvent> }): VNode => {
-  const [withCommands, setWithCommands] = useState(true)
+  const [withCommands, setWithCommands] = useState(false)
   const list = useMemo(() => {
-    const shown = events.filter(({ kind }) => withCommands || kind !== "command")
+    const shown = events.filter(({ kind, failed }) => withCommands || failed || kind !== "command")
     return shown.length === 0 ? (
       <p class="empty">Nothing since this page was opened.</p>
     ) : (
@@ -86,7 +86,7 @@ const Events = ({ events }: { readonly events: ReadonlyArray<RobotEvent> }): VNo
   }, [events, withCommands])
   const tools = (
     <button type="button" role="switch" aria-checked={withCommands} onClick={() => setWithCommands(!withCommands)}>
-      With commands
+      All commands
     </button>
   )
   return (

@@ -52,7 +52,8 @@ export const tellView = (): void => {
 
 export const disarm = async (): Promise<void> => {
   const answered = postDisarm()
-  store.set({ notice: { text: "Disarming…", failed: false } })
+  const waiting = { text: "Disarming…", failed: false }
+  store.set({ notice: waiting })
   const notice = await answered.then(
     (robots) => ({
       text: robots.map(({ id, safety }) => `${id}: ${safety}`).join(", ") || "The application has no robot.",
@@ -63,6 +64,8 @@ export const disarm = async (): Promise<void> => {
       return { text: `Disarm was NOT confirmed. ${why} Cut the robot's power by hand.`, failed: true }
     },
   )
+  // A later press has the last word.
+  if (store.notice !== waiting) return
   store.set({ notice })
   if (!notice.failed) setTimeout(() => store.notice === notice && store.set({ notice: undefined }), 2_500)
 }

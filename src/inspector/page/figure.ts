@@ -52,7 +52,7 @@ export const figureOf = (model: RobotModel): Figure => {
   for (const [name, link] of links) for (const part of parts.get(name)!) link.add(part)
   const reach = new Map([[model.root, 0]])
   for (const { parent, child, origin } of model.joints) reach.set(child, reach.get(parent)! + Math.hypot(...origin.xyz))
-  const thickness = (Math.max(...reach.values()) || 0.5) / 70
+  const thickness = (Math.max(...reach.values()) || 0.5) / 85
   const isBare = (link: string) => parts.get(link)!.length === 0
   if (isBare(model.root)) links.get(model.root)!.add(solid(new Three.SphereGeometry(thickness * 2), colors.bone))
 

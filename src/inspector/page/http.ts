@@ -79,8 +79,21 @@ export const dropRequests = (): void => {
   waiting = new AbortController()
 }
 
+/** A connection may have died unnoticed, so a disarm with no answer yet goes again, on another, at these times. */
+const disarmAgainMs = [400, 1_200]
+
 /** It waits behind nothing, and needs no stream. */
 export const postDisarm = async (): Promise<ReadonlyArray<RobotStatus>> => {
   dropRequests()
-  return (await call("disarm", AbortSignal.timeout(2_500), {})).json()
+  const answered = new AbortController()
+  const signal = AbortSignal.any([answered.signal, AbortSignal.timeout(3_000)])
+  const send = async (): Promise<ReadonlyArray<RobotStatus>> => (await call("disarm", signal, {})).json()
+  const later = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms)).then(send)
+  try {
+    return await Promise.any([send(), ...disarmAgainMs.map(later)])
+  } catch (error) {
+    throw error instanceof AggregateError ? error.errors[0] : error
+  } finally {
+    answered.abort()
+  }
 }

@@ -24,7 +24,7 @@ export const openStage = (canvas: HTMLCanvasElement, model: RobotModel): Stage =
   camera.up.set(0, 0, 1)
   const controls = new OrbitControls(camera, canvas)
   controls.target.copy(box.getCenter(new Three.Vector3()).multiply(new Three.Vector3(0.55, 0.55, 0.9)))
-  camera.position.copy(controls.target).addScaledVector(new Three.Vector3(0.5, -0.78, 0.38), size * 1.9)
+  camera.position.copy(controls.target).addScaledVector(new Three.Vector3(0.5, -0.78, 0.38), size * 1.85)
   Object.assign(controls, { minDistance: size / 5, maxDistance: size * 10 })
   controls.update()
   controls.saveState()

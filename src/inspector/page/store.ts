@@ -39,7 +39,12 @@ export interface RobotData {
 
 export const plotMs = 10_000
 const keptTurns = 200
-const keptEvents = 200
+const keptEvents = 100
+
+const latestOfEachKind = (events: ReadonlyArray<RobotEvent>): ReadonlyArray<RobotEvent> => {
+  const counts = { safety: 0, fault: 0, command: 0 }
+  return events.filter(({ kind }) => ++counts[kind] <= keptEvents)
+}
 
 class Store {
   link: Link = "connecting"
@@ -120,7 +125,7 @@ class Store {
     this.robot = {
       id,
       about: last.about,
-      events: events.length === 0 ? last.events : [...events.toReversed(), ...last.events].slice(0, keptEvents),
+      events: events.length === 0 ? last.events : latestOfEachKind([...events.toReversed(), ...last.events]),
       samples: [...last.samples.filter((one) => one.at >= at - plotMs), { ...sample, at }],
     }
   }
