@@ -8,7 +8,7 @@ import { rememberChild } from "../lifecycleSignals.ts"
 import type { Process } from "../process.ts"
 import type { Order } from "./orders.ts"
 import { readDetails } from "./records.ts"
-import { decode } from "./resident.ts"
+import { decode, residentOf } from "./resident.ts"
 import type { Site } from "./site.ts"
 
 // Each tie is stored once, in the child's record. A parent reads its children from there.
@@ -73,7 +73,9 @@ export const tendChild = Effect.fnUntraced(function* (
   }
   if (holder !== order.id) yield* requireFreeTag(parent, tag)
   if (order._tag === "AdoptChild") yield* requireNoAncestor(site, parent, order.id)
+  residentOf(parent).tying = order.id
   yield* site.peers.request(order.id, order._tag === "SpawnAgent" ? order.start : { _tag: "Adopt", link: order.link })
+  residentOf(parent).tying = undefined
   parent.finished?.delete(tag)
   ;(parent.children ??= new Map()).set(tag, order.id)
 })

@@ -22,7 +22,7 @@ import { makeLedger } from "./ledger.ts"
 import { type DurableOptions, durableSettings, type DurableSettings } from "./options.ts"
 import type { Item, Letter, Request } from "./orders.ts"
 import { sendLetters } from "./perform.ts"
-import { adopt, disown, retire, running, start } from "./requests.ts"
+import { adopt, disown, nameOf, retire, running, start } from "./requests.ts"
 import { Residency } from "./residency.ts"
 import { markRestored, type Resident, residentOf } from "./resident.ts"
 import type { Peers, Placement, Site } from "./site.ts"
@@ -226,9 +226,13 @@ export class DurableHost extends MemoryHost implements Site {
         const decide = (resident: Resident): Effect.Effect<string | undefined, Unavailable> => {
           const { link } = resident.details
           if (link?.parentId !== request.parentId) return Effect.undefined
-          if (link.onParentDeath !== "stop") return Effect.as(disown(this, resident, link, request.reason), undefined)
-          resident.details = { ...resident.details, link: undefined }
-          return Effect.succeed("parent_stopped")
+          return Effect.flatMap(nameOf(this, link.parentId), (parent) => {
+            // The parent has started again, so this is a repeat, and the child is one of its new life.
+            if (parent._tag === "Some") return Effect.undefined
+            if (link.onParentDeath !== "stop") return Effect.as(disown(this, resident, link, request.reason), undefined)
+            resident.details = { ...resident.details, link: undefined }
+            return Effect.succeed("parent_stopped")
+          })
         }
         return Effect.as(this.stopIf(id, decide), true)
       }

@@ -89,6 +89,16 @@ export const start = Effect.fnUntraced(function* (
   if (record !== undefined && (mode === "spawn" ? !record.stopped : record.name !== name))
     return yield* new AlreadyStarted({ id, agent: record.name })
   if (record?.stopped === false) return yield* claim(site, id, request)
+  // Its last life's children hear of that stop first. Once it runs again, they would take the news for outdated.
+  for (const { order } of found?.work ?? []) {
+    if (order._tag !== "ToChild") continue
+    // A child whose record cannot be read must not keep its parent from running.
+    yield* Effect.catch(site.peers.request(order.id, order.request), (error) =>
+      error._tag === "transport_failed" || (error._tag === "storage_failed" && error.reason === "unavailable")
+        ? Effect.fail(error)
+        : Effect.void,
+    )
+  }
   // A stopped agent is started with the state that it had. A child is always new, as it is in memory.
   const agent = found !== undefined && mode !== "spawn" ? found.agent : yield* firstAgent(definition, id, request)
   const fresh: Details = {
@@ -120,9 +130,10 @@ export const retire = Effect.fnUntraced(function* (
 ): Effect.fn.Return<ReadonlyArray<Orders.Item>, Unavailable> {
   const { process } = resident
   const request = { _tag: "ParentStopped", parentId: process.id, reason } as const
-  const toChildren = (yield* site.storage.children(process.id)).map(({ id }) =>
-    itemOf({ _tag: "ToChild", id, request }),
-  )
+  const { tying } = resident
+  const children = new Set((yield* site.storage.children(process.id)).map(({ id }) => id))
+  if (tying !== undefined && tying !== process.id) children.add(tying)
+  const toChildren = [...children].map((id) => itemOf({ _tag: "ToChild", id, request }))
   // Built only once a commit that is under way has ended, so that the work which that commit stores is removed too.
   const change = (): Change & { readonly put: ReadonlyArray<Orders.Item> } => {
     const { link } = resident.details

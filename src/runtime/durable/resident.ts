@@ -34,6 +34,8 @@ export class Resident {
   stale = false
   /** Set once it has woken, and what it had sent itself is in its mailbox. */
   ready = false
+  /** The agent that it is spawning or adopting, whose record may not show the tie yet. */
+  tying: string | undefined = undefined
   retries = 0
   /** How many callers need it to stay awake. */
   users = 0
