@@ -4,7 +4,8 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Agent from "../agent/Agent.ts"
 import { DurableHost } from "../runtime/durable/host.ts"
-import { read } from "../runtime/durable/waking.ts"
+import { readState } from "../runtime/durable/records.ts"
+import { unreadable } from "../runtime/durable/values.ts"
 import type { Unavailable } from "../runtime/errors.ts"
 import type { Host } from "../runtime/process.ts"
 
@@ -33,6 +34,15 @@ export const storedOf = (host: Host): Stored | undefined => {
     definitions: host.settings.definitions,
     services: host.services,
     parentOf: (id) => Effect.map(host.storage.load(id), (found) => Option.getOrUndefined(found)?.agent.parent ?? null),
-    read: (id) => Effect.map(read(host, id), (found) => found && { ...found, stopped: found.record.stopped }),
+    read: Effect.fnUntraced(function* (id) {
+      const record = Option.getOrUndefined(yield* host.storage.load(id))?.agent
+      if (record === undefined) return undefined
+      const { name, stopped } = record
+      const definition = host.settings.definitions.get(name)
+      if (definition === undefined)
+        return yield* unreadable(`Agent "${id}"`, `it is a "${name}". Add that definition to the instance's "agents"`)
+      const state = yield* readState(definition, id, record)
+      return { definition, stopped, agent: { id, name, state, result: undefined } }
+    }),
   }
 }
