@@ -116,7 +116,10 @@ describe.skipIf(!postgres.available)("a robot in a cluster", () => {
   it.live("takes a start that comes twice as one", () =>
     Effect.gen(function* () {
       const { a } = yield* workshop((text, send) => (text.includes('"Start"') ? Effect.andThen(send, send) : send))
-      assert.strictEqual((yield* a.run(Jido.startAgent(Clerk, { id: "b/once" }))).id, "b/once")
+      assert.strictEqual(
+        (yield* a.run(Effect.provideService(Jido.startAgent(Clerk, { id: "b/once" }), Here, "a"))).id,
+        "b/once",
+      )
     }),
   )
 

@@ -1,5 +1,5 @@
 import { assert, describe, expect, it } from "@effect/vitest"
-import { DateTime, Duration, Effect, Fiber, Option, Schema, Stream } from "effect"
+import { DateTime, Deferred, Duration, Effect, Fiber, Option, Schema, Stream } from "effect"
 import { Action, Agent, Directive, Dispatch, Jido, Sensor, Signal, Storage, withDefault } from "effect-jido"
 import { TestClock } from "effect/testing"
 import { Count, Counter, direct, Increment, Perform, perform } from "../../fixtures.ts"
@@ -118,6 +118,26 @@ describe.each(databases)("stored work on $name", (database) => {
           faults.commit = "works"
           yield* eventually(Effect.andThen(TestClock.adjust(100), logOf("d")), (log) =>
             assert.deepStrictEqual(log, ["note.kept"]),
+          )
+        }),
+      )
+    }))
+
+  test("marks an emit as restored when it sends it again after a failed write", () =>
+    Effect.gen(function* () {
+      const { run, faults } = yield* deployment(database)
+      const signal = note("again")
+      const marks = () => received.filter(({ id }) => id === signal.id).map((each) => each["jidorestored"])
+      yield* run(
+        Effect.gen(function* () {
+          const to = yield* Jido.agent(Diary, "to")
+          const release = yield* Deferred.make<void>()
+          yield* to.cast(perform(Deferred.await(release)))
+          yield* order("from", Directive.emit(signal, { to: Dispatch.agent("to") }))
+          faults.commit = "fails"
+          yield* Deferred.succeed(release, undefined)
+          yield* eventually(Effect.andThen(TestClock.adjust(100), Effect.sync(marks)), (seen) =>
+            assert.deepStrictEqual(seen.slice(0, 2), [undefined, true]),
           )
         }),
       )
