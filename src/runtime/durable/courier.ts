@@ -11,7 +11,7 @@ import { Lanes } from "../lanes.ts"
 import { defaults } from "../settings.ts"
 import type { Letter } from "./orders.ts"
 import { markRestored } from "./resident.ts"
-import { moved, type Site } from "./site.ts"
+import { type Extras, moved, type Site } from "./site.ts"
 import { unreadable } from "./values.ts"
 
 const { retryMs, maxRetryMs } = defaults.durable
@@ -32,6 +32,7 @@ interface Parcel {
   readonly from: string
   readonly key: string | undefined
   readonly letter: Letter
+  readonly borrowed: Extras["borrowed"]
   retries: number
 }
 
@@ -58,10 +59,10 @@ export class Courier {
     return this.lanes.flush
   }
 
-  send(from: string, letter: Letter, key?: string, adapter?: AnyAdapter): void {
+  send(from: string, letter: Letter, key?: string, { adapter, borrowed }: Extras = {}): void {
     if (key !== undefined && this.underWay.has(key)) return
     if (key !== undefined) this.underWay.add(key)
-    const parcel = { from, key, letter, retries: 0 }
+    const parcel = { from, key, letter, borrowed, retries: 0 }
     if (letter._tag === "ToAdapter")
       this.toAdapter(parcel, letter, adapter ?? this.site.catalogue.adapters.get(letter.adapter))
     else this.toAgent(parcel, letter)
@@ -97,10 +98,13 @@ export class Courier {
           peers.deliver(letter.id, parcel.retries === 0 ? letter.signal : markRestored(letter.signal))
         : Effect.as(peers.request(letter.id, letter.request), Effect.void),
     )
-    const persistent = Effect.retry(enter, {
-      schedule: Schedule.modifyDelay(Schedule.forever, () => Effect.sync(() => backoffMs(parcel.retries++))),
-      while: (error) => isPassing(error) && !host.closed,
-    })
+    const persistent = Effect.retry(
+      parcel.borrowed === undefined ? enter : Effect.provideContext(enter, parcel.borrowed),
+      {
+        schedule: Schedule.modifyDelay(Schedule.forever, () => Effect.sync(() => backoffMs(parcel.retries++))),
+        while: (error) => isPassing(error) && !host.closed,
+      },
+    )
     const refused = (error: unknown): Effect.Effect<void> => {
       if (host.closed) return Effect.void
       const expected = letter._tag === "ToChild" || isLifecycle(letter.signal.type)

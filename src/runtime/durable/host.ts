@@ -95,7 +95,7 @@ export class DurableHost extends MemoryHost implements Site {
     this.observers.add({ started: touch, turned: touch, stopped: touch })
   }
 
-  readonly send: Site["send"] = (from, letter, key, adapter) => this.courier.send(from, letter, key, adapter)
+  readonly send: Site["send"] = (from, letter, key, extras) => this.courier.send(from, letter, key, extras)
 
   readonly use: Site["use"] = (id, f) => this.residency.use(id, f)
 

@@ -120,7 +120,7 @@ const commit = Effect.fnUntraced(function* (
   )
   resident.retries = 0
   // A stop that came during the write ends the directives, but letters go out all the same.
-  if (process.stopped !== undefined) sendLetters(site, process.id, change.put ?? [])
+  if (process.stopped !== undefined) sendLetters(site, process.id, change.put ?? [], { borrowed: source.borrowed })
   return performPlan(site, resident, plan, source)
 })
 

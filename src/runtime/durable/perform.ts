@@ -15,7 +15,7 @@ import { backoffMs, unlisted } from "./courier.ts"
 import { isLetter, type Item, type Order } from "./orders.ts"
 import type { Planned } from "./plan.ts"
 import { markRestored, type Resident, type Snapshot } from "./resident.ts"
-import type { Site } from "./site.ts"
+import type { Extras, Site } from "./site.ts"
 import { unreadable } from "./values.ts"
 
 /** Gives the agent a turn with no signal of a user's, in which it takes up its stored work. */
@@ -71,7 +71,10 @@ const perform = (site: Site, resident: Resident, item: Item, source: Source): Ef
     case "ToChild":
     case "ToAdapter":
       return Effect.sync(() =>
-        site.send(process.id, order, key, subject !== undefined && "deliver" in subject ? subject : undefined),
+        site.send(process.id, order, key, {
+          adapter: subject !== undefined && "deliver" in subject ? subject : undefined,
+          borrowed: source.borrowed,
+        }),
       )
     case "ToSelf":
       return post(process, storedAs(item).settle(new Envelope(order.signal)))
@@ -176,6 +179,6 @@ export const takeUp = Effect.fnUntraced(function* (
 })
 
 /** Sends the letters among some stored work. */
-export const sendLetters = (site: Site, from: string, items: ReadonlyArray<Item>): void => {
-  for (const { order, key } of items) if (isLetter(order)) site.send(from, order, key)
+export const sendLetters = (site: Site, from: string, items: ReadonlyArray<Item>, extras?: Extras): void => {
+  for (const { order, key } of items) if (isLetter(order)) site.send(from, order, key, extras)
 }

@@ -32,6 +32,13 @@ export interface Placement {
 /** The reason that an agent stops with when it belongs to another process. It is not a stop on record. */
 export const moved = "moved"
 
+/** What goes with a letter in the run that wrote it. */
+export interface Extras {
+  readonly adapter?: AnyAdapter | undefined
+  /** What plugins lent to the turn that emitted it. A robot's agent learns from this that a disarm overtook that turn. */
+  readonly borrowed?: Context.Context<never> | undefined
+}
+
 /** What the parts of one durable instance share. */
 export interface Site {
   readonly host: Host
@@ -49,7 +56,7 @@ export interface Site {
   readonly peers: Peers
   readonly placement: Placement | undefined
   /** Sends a letter in the background. With a key it is stored work, which is removed once it has arrived. */
-  readonly send: (from: string, letter: Letter, key?: string, adapter?: AnyAdapter) => void
+  readonly send: (from: string, letter: Letter, key?: string, extras?: Extras) => void
   /** Runs `f` on an agent of this process, which is woken for it and stays awake meanwhile. */
   readonly use: <A, E, R>(
     id: string,
