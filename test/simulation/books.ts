@@ -66,7 +66,8 @@ export const audit = (run: Run, { entries, logs, lasting, emitsInOrder, durable 
     const emits = applied.filter(({ sequel }) => sequel === "emit" || sequel === "self")
     for (const [target, some] of Object.entries(Arr.groupBy(emits, targetOf))) {
       const names = some.flatMap(({ name }) => [`${name}+1`, `${name}+2`])
-      if (emitsInOrder) requireOrder(target, names, `the emits of ${id}`)
+      // One that was refused comes again, behind later ones, if a crash kept it from being removed.
+      if (emitsInOrder && (!durable || lasting.includes(target))) requireOrder(target, names, `the emits of ${id}`)
       // A stored emit goes out even if its sender stops.
       if (!lasting.includes(target) || !(durable || lasting.includes(id))) continue
       for (const entry of some) for (const suffix of ["+1", "+2"]) owed(entry, suffix)

@@ -57,11 +57,11 @@ const scenario = Effect.fnUntraced(function* (run: Run, durable: boolean, { sett
   )
   const within = <A, E>(effect: Effect.Effect<A, E, Jido.Jido | Layer.Success<typeof Pointer.layer>>) =>
     Effect.suspend(() => Effect.provide(effect, instance.services))
-  /** Tries again for as long as storage or a stop is in the way. */
+  /** Tries again for as long as storage, a stop or a full mailbox is in the way. */
   const insist = <A, E>(effect: Effect.Effect<A, E>): Effect.Effect<A, E> =>
     Effect.catchIf(
       effect,
-      (error) => ["storage_failed", "agent_stopped"].includes(tagOf(error)),
+      (error) => ["storage_failed", "agent_stopped", "mailbox_full"].includes(tagOf(error)),
       () => Effect.delay(insist(effect), 25),
     )
 
@@ -192,7 +192,7 @@ const scenario = Effect.fnUntraced(function* (run: Run, durable: boolean, { sett
     )
   yield* finish(
     "the last notes",
-    Effect.forEach([...lasting, ...fleeting], (id) => Effect.ignore(uncron(id))),
+    Effect.forEach([...lasting, ...fleeting], (id) => insist(uncron(id))),
   )
   if (store === undefined) yield* TestClock.adjust(5000)
   else {
