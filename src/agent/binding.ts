@@ -2,11 +2,15 @@ import * as Result from "effect/Result"
 import type * as Action from "./Action.ts"
 import type { Blueprint, PluginSpec } from "./blueprint.ts"
 import { InvalidState } from "./errors.ts"
+import type { Program } from "./program.ts"
 import { type Rule, type Rules, rulesOf } from "./state.ts"
 
 /** An action joined to the part of an agent's state that it works on. */
 export interface Binding {
   readonly action: Action.Any
+  /** The action's, kept here because members of a function are slow to read. */
+  readonly program: Program
+
   /** The plugin whose action it is. */
   readonly plugin: PluginSpec | undefined
   /** The key that its state lives under, if it is not the top level. */
@@ -53,6 +57,7 @@ export const bind = (
   }
   return Result.succeed({
     action,
+    program,
     plugin,
     under: program.rules.size === 0 ? undefined : plugin?.stateKey,
     reads: program.rules.size > 0 && program.rules.size === readable.size ? undefined : [...program.rules.keys()],

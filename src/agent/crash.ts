@@ -19,8 +19,9 @@ export const fromCause = (action: string, cause: Cause.Cause<unknown>): unknown 
 export const guarded = <A>(name: string, run: () => Effect.Effect<A, unknown>): Effect.Effect<A, unknown> => {
   try {
     const effect = run()
+    if (isDone(effect)) return effect
     if (!Effect.isEffect(effect)) throw new TypeError("It must return an Effect, such as Effect.succeed(value).")
-    return isDone(effect) ? effect : Effect.catchCause(effect, (cause) => Effect.fail(fromCause(name, cause)))
+    return Effect.catchCause(effect, (cause) => Effect.fail(fromCause(name, cause)))
   } catch (defect) {
     return Effect.fail(fromDefect(name, defect))
   }

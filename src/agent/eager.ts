@@ -4,9 +4,12 @@ import * as Exit from "effect/Exit"
 // Most actions and Schemas finish at once. Going straight on from them, with no trip through the fiber, is most of what
 // makes a turn fast. Effect's own eager combinators do the same, but are shared by all callers and so are not inlined.
 
-/** Whether the Effect is a success that needs no running. */
-export const isDone = <A, E>(effect: Effect.Effect<A, E>): effect is Exit.Success<A> =>
-  (effect as Partial<Exit.Exit<A, E>>)._tag === "Success" && Exit.isExit(effect)
+// Lets `instanceof` recognise what `Effect.succeed` makes, which is several times quicker than `Exit.isExit`.
+function Success(): void {}
+Success.prototype = Object.getPrototypeOf(Exit.void)
+
+/** Whether the Effect is a success that needs no running. One from another copy of Effect is simply run. */
+export const isDone = <A, E>(effect: Effect.Effect<A, E>): effect is Exit.Success<A> => effect instanceof Success
 
 /** `Effect.flatMap`, which calls `f` at once if it can. */
 export const andNext = <A, E, B, E2>(

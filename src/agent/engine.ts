@@ -26,7 +26,7 @@ export interface Setting {
   readonly values: State | undefined
   /** Lets a server watch each action. `run` starts it. */
   readonly around?:
-    | ((action: Action.Any, run: () => Effect.Effect<Step, unknown>) => Effect.Effect<Step, unknown>)
+    | ((action: string, run: () => Effect.Effect<Step, unknown>) => Effect.Effect<Step, unknown>)
     | undefined
 }
 
@@ -133,11 +133,11 @@ export class Engine {
 
   private act(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
     if (setting.around === undefined) return this.apply(binding, agent, input, setting)
-    return setting.around(binding.action, () => this.apply(binding, agent, input, setting))
+    return setting.around(binding.program.name, () => this.apply(binding, agent, input, setting))
   }
 
   private apply(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
-    const { action, under, reads, writes } = binding
+    const { action, program, under, reads, writes } = binding
     // The blueprint puts a struct under each plugin's key.
     const held = under === undefined ? agent.state : (agent.state[under] as State)
     const state = reads === undefined ? held : pick(held, reads)
@@ -147,8 +147,8 @@ export class Engine {
       signal: setting.signal,
       values: this.valuesFor(binding.plugin?.config, setting.values),
     }
-    return andNext(this.perform(action, input, context), (outcome) => {
-      const patched = applyPatch(writes, held, withoutUntouched(outcome.state, state, binding), action.program.label)
+    return andNext(this.perform(action, input, context, program), (outcome) => {
+      const patched = applyPatch(writes, held, withoutUntouched(outcome.state, state, binding), program.label)
       if (patched instanceof InvalidState) return Effect.fail(patched)
       return this.advance(
         agent,
@@ -160,10 +160,16 @@ export class Engine {
   }
 
   /** Runs an action behind the plugins' `beforeAction` hooks. */
-  perform(action: Action.Any, input: unknown, context: Context): Effect.Effect<Outcome, unknown> {
+  perform(
+    action: Action.Any,
+    input: unknown,
+    context: Context,
+    program = action.program,
+  ): Effect.Effect<Outcome, unknown> {
     const hooks = this.blueprint.hooks.beforeAction
-    if (hooks.length === 0) return perform(action.program, input, context)
-    return perform(action.program, input, context, (params) => prepareAction(hooks, action, params, context))
+    if (hooks.length === 0) return perform(program, input, context)
+
+    return perform(program, input, context, (params) => prepareAction(hooks, action, params, context))
   }
 
   /** The values that an action finds: what plugins provide, then the caller's, then its own plugin's config. */
@@ -244,8 +250,8 @@ const sequence = <Item>(
 }
 
 /** An action may read a plugin's state and hand it back as it was, as `{ ...state, count }` does. */
-const withoutUntouched = (patch: unknown, read: State, { action, writes }: Binding): unknown =>
-  writes.size === action.program.rules.size || !Predicate.isObject(patch)
+const withoutUntouched = (patch: unknown, read: State, { program, writes }: Binding): unknown =>
+  writes.size === program.rules.size || !Predicate.isObject(patch)
     ? patch
     : Object.fromEntries(Object.entries(patch).filter(([key, value]) => writes.has(key) || read[key] !== value))
 

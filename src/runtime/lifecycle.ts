@@ -128,7 +128,7 @@ export const halt = (
     process.fiber?.interruptUnsafe()
   }
   // Callers go last, since they run at once and must find the agent gone.
-  process.current?.turn?.cutShort()
+  process.turn?.cutShort()
   const dropped = turnAway(process)
   if (dropped > 0) {
     Effect.runForkWith(process.services)(

@@ -51,8 +51,6 @@ export class Envelope {
   preset: ReadonlyArray<Directive<unknown>> | undefined = undefined
   /** The stored work that its turn finishes. */
   settles: Settlement | undefined = undefined
-  /** Set when its turn begins. A stop ends the turn early through it. */
-  turn: { readonly cutShort: () => void } | undefined = undefined
 
   constructor(signal: Signal, reply?: Deferred.Deferred<Agent.Agent, unknown>) {
     this.signal = signal
@@ -175,6 +173,8 @@ export class Process {
   active = false
   fiber: Fiber.Fiber<unknown, unknown> | undefined = undefined
   current: Envelope | undefined = undefined
+  /** The turn of `current`. A stop ends it early through this. */
+  turn: { readonly cutShort: () => void } | undefined = undefined
   /** While it restarts: first it ends its workers, then it waits. */
   restarting: "closing" | "waiting" | undefined = undefined
   /** Why it stopped. */

@@ -5,7 +5,6 @@ import * as Exit from "effect/Exit"
 import { constVoid } from "effect/Function"
 
 import type * as Tracer from "effect/Tracer"
-import type * as Action from "../agent/Action.ts"
 import type { Agent } from "../agent/Agent.ts"
 import { fromCause, guarded } from "../agent/crash.ts"
 import { andNext, isDone } from "../agent/eager.ts"
@@ -53,7 +52,7 @@ class Turn implements Setting {
     this.process = process
     this.envelope = envelope
     this.before = process.agent
-    envelope.turn = this
+    process.turn = this
   }
 
   run(): Effect.Effect<void> {
@@ -65,9 +64,9 @@ class Turn implements Setting {
     })
   }
 
-  around(action: Action.Any, run: () => Effect.Effect<Step, unknown>): Effect.Effect<Step, unknown> {
-    this.actions = this.actions === none ? [action.name] : [...this.actions, action.name]
-    return observeAction(this.process, action.name, run)
+  around(action: string, run: () => Effect.Effect<Step, unknown>): Effect.Effect<Step, unknown> {
+    this.actions = this.actions === none ? [action] : [...this.actions, action]
+    return observeAction(this.process, action, run)
   }
 
   /** The steps, in a span if a tracer listens and with what plugins lend to the turn. */
@@ -221,14 +220,16 @@ class Turn implements Setting {
     counter.updateUnsafe(1, process.services)
     meters.turnDuration.updateUnsafe(durationMs, process.services)
     // From here on other fibers run, at once, and they must find the turn over.
-    process.current = undefined
+    process.current = process.turn = undefined
     if (process.host.observers.size > 0 || isRecording(process)) {
       const turn = { signal: envelope.signal, before, outcome, actions, directives, durationMs }
       recordTurn(process, turn)
       for (const observer of process.host.observers) observer.turned?.(process, turn)
     }
     process.announce()
-    if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, outcome)
+    // An envelope that waited long is in the old heap, and what it points to would follow it there.
+    if (envelope.reply === undefined) envelope.outcome = undefined
+    else Deferred.doneUnsafe(envelope.reply, outcome)
   }
 }
 
