@@ -5,9 +5,9 @@ import * as Predicate from "effect/Predicate"
 import type * as Schedule from "effect/Schedule"
 import type * as Schema from "effect/Schema"
 import type { Signal } from "../signal/Signal.ts"
-import type { DirectiveServicesIn, IfGiven, OnlyDeclared, ResultIn, Returned } from "./actionTypes.ts"
+import type { DirectiveServicesIn, IfGiven, OnlyDeclared, OutcomeOf, Parts, ResultIn, Returned } from "./actionTypes.ts"
 import type { Agent } from "./Agent.ts"
-import type { Directive, Services } from "./Directive.ts"
+import type { Directive } from "./Directive.ts"
 import {
   type ActionCrashed,
   type ActionError,
@@ -157,11 +157,9 @@ export const make = <
   defineAction(name, options as unknown as Spec) as never
 
 /** Lets `run` return a result and directives as well as state. With no `result`, the state changes are the result. */
-export const outcome = <const State = undefined, const A = State, D extends Directive<unknown> = never>(parts: {
-  readonly state?: State
-  readonly result?: A
-  readonly directives?: ReadonlyArray<D> | undefined
-}): NoInfer<Outcome<State extends undefined ? {} : State, A, Services<D>>> =>
+export const outcome = <const Given extends Parts>(
+  parts: Given & { readonly [Stray in Exclude<keyof Given, keyof Parts>]: never },
+): NoInfer<OutcomeOf<Given>> =>
   makeOutcome(parts.state, "result" in parts ? parts.result : parts.state, parts.directives) as never
 
 /** Whether the value is an action. */

@@ -1,4 +1,6 @@
 import type { Outcome } from "./Action.ts"
+import type { Services } from "./destination.ts"
+import type { Directive } from "./Directive.ts"
 
 /** Some keys of the state. `undefined` removes an optional key. */
 export type Patch<State> = {
@@ -23,6 +25,23 @@ export type Returned<State, Result> =
   | (object & Patch<State> & { readonly "~outcome"?: never })
   | KeepLiterals
   | Outcome<Patch<State>, Result, unknown>
+
+/** What `Action.outcome` takes. */
+export interface Parts {
+  readonly state?: object | undefined
+  readonly result?: unknown
+  readonly directives?: ReadonlyArray<Directive<unknown>> | undefined
+}
+
+/** One of the parts, or `undefined` if it was left out. */
+type Part<Given, Key> = Key extends keyof Given ? Given[Key] : undefined
+
+/** The outcome that these parts make. */
+export type OutcomeOf<Given> = Outcome<
+  [Part<Given, "state">] extends [undefined] ? {} : NonNullable<Part<Given, "state">>,
+  "result" extends keyof Given ? Given["result"] : Part<Given, "state">,
+  Part<Given, "directives"> extends infer List ? (List extends ReadonlyArray<infer One> ? Services<One> : never) : never
+>
 
 /** The state changes in what `run` succeeded with. */
 type PatchIn<A> =

@@ -15,13 +15,21 @@ export const fromCause = (action: string, cause: Cause.Cause<unknown>): unknown 
   return failed === undefined ? fromDefect(action, new Error("It interrupted itself.")) : failed.error
 }
 
+const typed = <A>(name: string, effect: Effect.Effect<A, unknown>): Effect.Effect<A, unknown> => {
+  if (!Effect.isEffect(effect)) throw new TypeError("It must return an Effect, such as Effect.succeed(value).")
+  return Effect.catchCause(effect, (cause) => Effect.fail(fromCause(name, cause)))
+}
+
 /** Runs a user's function, so that whatever goes wrong in it is a typed failure. */
-export const guarded = <A>(name: string, run: () => Effect.Effect<A, unknown>): Effect.Effect<A, unknown> => {
+export const guarded = <A, X = void, Y = void>(
+  name: string,
+  run: (x: X, y: Y) => Effect.Effect<A, unknown>,
+  x?: X,
+  y?: Y,
+): Effect.Effect<A, unknown> => {
   try {
-    const effect = run()
-    if (isDone(effect)) return effect
-    if (!Effect.isEffect(effect)) throw new TypeError("It must return an Effect, such as Effect.succeed(value).")
-    return Effect.catchCause(effect, (cause) => Effect.fail(fromCause(name, cause)))
+    const effect = run(x as X, y as Y)
+    return isDone(effect) ? effect : typed(name, effect)
   } catch (defect) {
     return Effect.fail(fromDefect(name, defect))
   }

@@ -11,8 +11,20 @@ Success.prototype = Object.getPrototypeOf(Exit.void)
 /** Whether the Effect is a success that needs no running. One from another copy of Effect is simply run. */
 export const isDone = <A, E>(effect: Effect.Effect<A, E>): effect is Exit.Success<A> => effect instanceof Success
 
-/** `Effect.flatMap`, which calls `f` at once if it can. */
-export const andNext = <A, E, B, E2>(
+/**
+ * `Effect.flatMap`, which calls `f` at once if it can. What `f` needs is passed to it, since a closure would be made for
+ * every signal.
+ */
+export const andNext = <A, E, B, E2, X = void, Y = void>(
   effect: Effect.Effect<A, E>,
-  f: (value: A) => Effect.Effect<B, E2>,
-): Effect.Effect<B, E | E2> => (isDone(effect) ? f(effect.value) : Effect.flatMap(effect, f))
+  f: (value: A, x: X, y: Y) => Effect.Effect<B, E2>,
+  x?: X,
+  y?: Y,
+): Effect.Effect<B, E | E2> => (isDone(effect) ? f(effect.value, x as X, y as Y) : later(effect, f, x as X, y as Y))
+
+const later = <A, E, B, E2, X, Y>(
+  effect: Effect.Effect<A, E>,
+  f: (value: A, x: X, y: Y) => Effect.Effect<B, E2>,
+  x: X,
+  y: Y,
+): Effect.Effect<B, E | E2> => Effect.flatMap(effect, (value) => f(value, x, y))

@@ -13,21 +13,24 @@ import { fromDefect, guarded } from "./crash.ts"
 import type { Directive } from "./Directive.ts"
 import { andNext } from "./eager.ts"
 import { InvalidState } from "./errors.ts"
-import { passEmits, passSignal, prepareAction } from "./hooks.ts"
+import { passEmits, passSignal, performHooked } from "./hooks.ts"
 import { type Context, noDirectives, type Outcome, perform } from "./program.ts"
 import { applyPatch, initialState, pick, type State } from "./state.ts"
 
 /** The agent after some actions, and the directives that they returned. */
 export type Step = readonly [agent: Agent, directives: ReadonlyArray<Directive<unknown>>]
 
+/** Work that has not begun. */
+export interface Startable<A> {
+  start(): Effect.Effect<A, unknown>
+}
+
 /** What surrounds the actions of one `cmd`. */
 export interface Setting {
   readonly signal: Signal | undefined
   readonly values: State | undefined
-  /** Lets a server watch each action. `run` starts it. */
-  readonly around?:
-    | ((action: string, run: () => Effect.Effect<Step, unknown>) => Effect.Effect<Step, unknown>)
-    | undefined
+  /** Lets a server watch each action. */
+  readonly around?: ((action: string, run: Startable<Step>) => Effect.Effect<Step, unknown>) | undefined
 }
 
 const noValues: State = Object.freeze({})
@@ -92,14 +95,26 @@ export class Engine {
     }
     if (routes.length === 0 && spec.handleSignal === undefined) return this.whyUnrouted(signal)
     // The constructor bound every route.
+    const only = routes.length === 1 && spec.handleSignal === undefined ? this.bindings.get(routes[0]!) : undefined
+    return this.withEmitHooks(
+      only === undefined
+        ? this.takeRoutes(routes, agent, signal, setting)
+        : this.act(only, agent, signal.data, setting),
+    )
+  }
+
+  private takeRoutes(
+    routes: ReadonlyArray<object>,
+    agent: Agent,
+    signal: Signal,
+    setting: Setting,
+  ): Effect.Effect<Step, unknown> {
     const routed = sequence(routes, agent, (route, now) =>
       this.act(this.bindings.get(route)!, now, signal.data, setting),
     )
-    return this.withEmitHooks(
-      spec.handleSignal === undefined
-        ? routed
-        : Effect.flatMap(routed, (step) => this.callHandler(step, signal, setting)),
-    )
+    return this.blueprint.spec.handleSignal === undefined
+      ? routed
+      : Effect.flatMap(routed, (step) => this.callHandler(step, signal, setting))
   }
 
   /** If bad data is what kept a signal from every route with a predicate, that is the error to give. */
@@ -132,31 +147,8 @@ export class Engine {
   }
 
   private act(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
-    if (setting.around === undefined) return this.apply(binding, agent, input, setting)
-    return setting.around(binding.program.name, () => this.apply(binding, agent, input, setting))
-  }
-
-  private apply(binding: Binding, agent: Agent, input: unknown, setting: Setting): Effect.Effect<Step, unknown> {
-    const { action, program, under, reads, writes } = binding
-    // The blueprint puts a struct under each plugin's key.
-    const held = under === undefined ? agent.state : (agent.state[under] as State)
-    const state = reads === undefined ? held : pick(held, reads)
-    const context = {
-      state,
-      agent,
-      signal: setting.signal,
-      values: this.valuesFor(binding.plugin?.config, setting.values),
-    }
-    return andNext(this.perform(action, input, context, program), (outcome) => {
-      const patched = applyPatch(writes, held, withoutUntouched(outcome.state, state, binding), program.label)
-      if (patched instanceof InvalidState) return Effect.fail(patched)
-      return this.advance(
-        agent,
-        under === undefined ? patched : { ...agent.state, [under]: patched },
-        outcome.result,
-        outcome.directives,
-      )
-    })
+    const run = new ActionRun(this, binding, agent, input, setting)
+    return setting.around === undefined ? run.start() : setting.around(binding.program.name, run)
   }
 
   /** Runs an action behind the plugins' `beforeAction` hooks. */
@@ -167,9 +159,7 @@ export class Engine {
     program = action.program,
   ): Effect.Effect<Outcome, unknown> {
     const hooks = this.blueprint.hooks.beforeAction
-    if (hooks.length === 0) return perform(program, input, context)
-
-    return perform(program, input, context, (params) => prepareAction(hooks, action, params, context))
+    return hooks.length === 0 ? perform(program, input, context) : performHooked(hooks, action, input, context)
   }
 
   /** The values that an action finds: what plugins provide, then the caller's, then its own plugin's config. */
@@ -178,7 +168,7 @@ export class Engine {
     return config === undefined && provided === undefined ? (given ?? noValues) : { ...provided, ...given, ...config }
   }
 
-  private advance(agent: Agent, state: State, result: unknown, directives: Step[1]): Effect.Effect<Step, unknown> {
+  advance(agent: Agent, state: State, result: unknown, directives: Step[1]): Effect.Effect<Step, unknown> {
     const refusal = this.blueprint.spec.strategy?.check(agent.state, state)
     return refusal === undefined
       ? Effect.succeed([{ id: agent.id, name: agent.name, state, result }, directives])
@@ -230,13 +220,47 @@ export class Engine {
   }
 }
 
+/** One action, applied to one agent. */
+class ActionRun implements Startable<Step> {
+  readonly engine: Engine
+  readonly binding: Binding
+  readonly input: unknown
+  /** The state that holds the action's fields: the agent's, or its plugin's. */
+  readonly held: State
+  readonly context: Context
+
+  constructor(engine: Engine, binding: Binding, agent: Agent, input: unknown, { signal, values }: Setting) {
+    const { under, reads, plugin } = binding
+    this.engine = engine
+    this.binding = binding
+    this.input = input
+    // The blueprint puts a struct under each plugin's key.
+    this.held = under === undefined ? agent.state : (agent.state[under] as State)
+    const state = reads === undefined ? this.held : pick(this.held, reads)
+    this.context = { state, agent, signal, values: engine.valuesFor(plugin?.config, values) }
+  }
+
+  start(): Effect.Effect<Step, unknown> {
+    const { action, program } = this.binding
+    return andNext(this.engine.perform(action, this.input, this.context, program), absorb, this)
+  }
+}
+
+const absorb = (outcome: Outcome, { engine, binding, held, context }: ActionRun): Effect.Effect<Step, unknown> => {
+  const { writes, program, under } = binding
+  const { agent } = context
+  const patched = applyPatch(writes, held, withoutUntouched(outcome.state, context.state, binding), program.label)
+  if (patched instanceof InvalidState) return Effect.fail(patched)
+  const state = under === undefined ? patched : { ...agent.state, [under]: patched }
+  return engine.advance(agent, state, outcome.result, outcome.directives)
+}
+
 /** Runs the items in order, each on the agent that the one before left. */
 const sequence = <Item>(
   items: ReadonlyArray<Item>,
   start: Agent,
   run: (item: Item, agent: Agent) => Effect.Effect<Step, unknown>,
 ): Effect.Effect<Step, unknown> => {
-  if (items.length === 1) return run(items[0] as Item, start)
   return Effect.gen(function* () {
     let agent = start
     const directives: Array<Directive<unknown>> = []

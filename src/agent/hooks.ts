@@ -5,7 +5,7 @@ import type { Agent } from "./Agent.ts"
 import type { Hook, PluginSpec } from "./blueprint.ts"
 import { guarded } from "./crash.ts"
 import type { Directive } from "./Directive.ts"
-import type { Context } from "./program.ts"
+import { type Context, type Outcome, performAfter } from "./program.ts"
 
 type Plugins = ReadonlyArray<PluginSpec>
 
@@ -46,7 +46,7 @@ export const passEmits = (
   )
 
 /** Asks each plugin before an action runs, and adds the values that they give to its context. */
-export const prepareAction = Effect.fnUntraced(function* (
+const prepareAction = Effect.fnUntraced(function* (
   plugins: Plugins,
   action: Action.Any,
   params: unknown,
@@ -65,3 +65,12 @@ export const prepareAction = Effect.fnUntraced(function* (
   }
   return { ...context, values }
 })
+
+/** Runs an action behind the plugins' `beforeAction` hooks. */
+export const performHooked = (
+  plugins: Plugins,
+  action: Action.Any,
+  input: unknown,
+  context: Context,
+): Effect.Effect<Outcome, unknown> =>
+  performAfter((params) => prepareAction(plugins, action, params, context), action.program, input, context)

@@ -109,7 +109,7 @@ const withCompensation =
     )
 
 const withPolicies = (name: string, spec: Spec): Run => {
-  let run: Run = (params, context) => guarded(name, () => spec.run(params, context))
+  let run: Run = (params, context) => guarded(name, spec.run, params, context)
   if (spec.timeout !== undefined) run = withTimeout(name, spec.timeout, run)
   if (spec.retry !== undefined) run = withRetry(name, spec.retry, run)
   if (spec.compensate !== undefined) run = withCompensation(name, spec.compensate, run)
@@ -161,7 +161,7 @@ export const defineAction = (name: string, spec: Spec): Action.Any & ((params?: 
   return action
 }
 
-const toOutcome = (program: Program, returned: unknown): Effect.Effect<Outcome, InvalidResult> => {
+const toOutcome = (returned: unknown, program: Program): Effect.Effect<Outcome, InvalidResult> => {
   const outcome = isOutcome(returned) ? returned : makeOutcome(returned, returned)
   const problem = program.checkResult?.(outcome.result)
   return problem === undefined
@@ -169,33 +169,33 @@ const toOutcome = (program: Program, returned: unknown): Effect.Effect<Outcome, 
     : Effect.fail(new InvalidResult({ action: program.name, ...problem }))
 }
 
-const execute = (program: Program, params: unknown, context: Context): Effect.Effect<Outcome, unknown> => {
+const execute = (params: unknown, program: Program, context: Context): Effect.Effect<Outcome, unknown> => {
   const problem = program.checkValues?.({ values: context.values })
   if (problem !== undefined) return Effect.fail(new InvalidParams({ action: program.name, ...problem }))
-  return andNext(program.run(params, context), (returned) => toOutcome(program, returned))
+  return andNext(program.run(params, context), toOutcome, program)
 }
 
-/**
- * Decodes the params, lets `prepare` see them, runs the action and checks its result. It starts at once, so call it
- * from inside an Effect.
- */
-export const perform = (
+const admitted = (program: Program, input: unknown, context: Context): Effect.Effect<unknown, unknown> => {
+  const { admit } = program.spec
+  return admit === undefined
+    ? program.decode(input)
+    : Effect.andThen(
+        guarded(program.name, admit, input, context),
+        Effect.suspend(program.decode.bind(undefined, input)),
+      )
+}
+
+/** Decodes the params, runs the action and checks its result. It starts at once, so call it from inside an Effect. */
+export const perform = (program: Program, input: unknown, context: Context): Effect.Effect<Outcome, unknown> =>
+  andNext(admitted(program, input, context), execute, program, context)
+
+/** The same, but `prepare` sees the decoded params first, and gives the context. */
+export const performAfter = (
+  prepare: (params: unknown) => Effect.Effect<Context, unknown>,
   program: Program,
   input: unknown,
   context: Context,
-  prepare?: (params: unknown, context: Context) => Effect.Effect<Context, unknown>,
-): Effect.Effect<Outcome, unknown> => {
-  const { admit } = program.spec
-  const decoded =
-    admit === undefined
-      ? program.decode(input)
-      : Effect.flatMap(
-          guarded(program.name, () => admit(input, context)),
-          () => program.decode(input),
-        )
-  return andNext(decoded, (params) =>
-    prepare === undefined
-      ? execute(program, params, context)
-      : Effect.flatMap(prepare(params, context), (prepared) => execute(program, params, prepared)),
+): Effect.Effect<Outcome, unknown> =>
+  Effect.flatMap(admitted(program, input, context), (params) =>
+    Effect.flatMap(prepare(params), (prepared) => execute(params, program, prepared)),
   )
-}

@@ -6,6 +6,7 @@ import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import { isDone } from "./eager.ts"
 import { holdsSecret, isSecretKey } from "./secrets.ts"
+import { mentionsRedactedAt } from "./secretSchemas.ts"
 
 /** A Schema that needs no services. */
 export type Codec = Schema.ConstraintCodec<unknown, unknown>
@@ -54,7 +55,12 @@ const firstProblem = (issue: SchemaIssue.Issue): Problem & { readonly path: Read
  */
 const explain = (schema: Codec, input: unknown, issue: SchemaIssue.Issue): Problem => {
   const { path, ...plain } = firstProblem(issue)
-  if (path.some(isSecretKey) || holdsSecret(path.reduce((value, key) => Object(value)[key], input))) return plain
+  if (
+    path.some(isSecretKey) ||
+    mentionsRedactedAt(schema.ast, path[0]) ||
+    holdsSecret(path.reduce((value, key) => Object(value)[key], input))
+  )
+    return plain
   const again = Effect.runSyncExit(Effect.flip(SchemaParser.decodeUnknownEffect(schema, { reportInput: true })(input)))
   return again._tag === "Success" ? { ...plain, problem: firstProblem(again.value).problem } : plain
 }

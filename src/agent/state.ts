@@ -33,7 +33,11 @@ export const rulesOf = (fields: Fields): Rules =>
       }
       const decode = SchemaParser.decodeUnknownEffect(Schema.Struct({ [name]: schema }) as Schema.Codec<State>)
       const optional = SchemaAST.isOptional(SchemaAST.toType(schema.ast))
-      return [name, { check: checker(schema, name), optional, initial: () => decode({}) }]
+      // A default that needs no running is a constant, and is worked out once.
+      let constant: Effect.Effect<State, unknown> | undefined
+      const initial = (): Effect.Effect<State, unknown> =>
+        constant !== undefined && isDone(constant) ? constant : (constant = decode({}))
+      return [name, { check: checker(schema, name), optional, initial }]
     }),
   )
 

@@ -10,6 +10,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import * as SchemaParser from "effect/SchemaParser"
 import { hidden } from "../agent/secrets.ts"
+import { isRedactedSchema, mentionsRedacted, partsOf } from "../agent/secretSchemas.ts"
 import { isSensitive, plainJson, withoutStack } from "./json.ts"
 
 type AST = SchemaAST.AST
@@ -27,38 +28,6 @@ const guardOf = memoize((ast: AST) => SchemaParser.is(schemaOf(ast)))
 
 const encode = (ast: AST, value: unknown) => attempt(() => encoderOf(ast)(value))
 const decode = (ast: AST, json: unknown) => attempt(() => decoderOf(ast)(json))
-
-const isRedactedSchema = (ast: AST): boolean =>
-  ast._tag === "Declaration" && Object(ast.annotations?.representation).id === "effect/schema/Redacted"
-
-const partsOf = (ast: AST): ReadonlyArray<AST> => {
-  switch (ast._tag) {
-    case "Declaration":
-      return ast.typeParameters
-    case "Objects":
-      return [...ast.propertySignatures, ...ast.indexSignatures].map(({ type }) => type)
-    case "Arrays":
-      return [...ast.elements, ...ast.rest]
-    case "Union":
-      return ast.types
-    case "Suspend":
-      return [ast.thunk()]
-    default:
-      return []
-  }
-}
-
-/** A recursive Schema that is made by a function has no end. One this large is taken to hold a secret. */
-const mostNodes = 10_000
-
-const mentionsRedacted = memoize((ast: AST): boolean => {
-  const reached = new Set([ast])
-  for (const one of reached) {
-    if (isRedactedSchema(one) || reached.size > mostNodes) return true
-    for (const part of partsOf(one)) reached.add(part)
-  }
-  return false
-})
 
 /** A class, an Option, a Map or the like: the structure that stands for it in JSON, and the way there and back. */
 const containerOf = memoize((ast: SchemaAST.Declaration) => {

@@ -6,6 +6,7 @@ import type * as SchemaAST from "effect/SchemaAST"
 import type * as Agent from "../agent/Agent.ts"
 import { describeError, tagOf } from "../agent/errors.ts"
 import { hidden, isSecretKey } from "../agent/secrets.ts"
+import { isRedactedSchema } from "../agent/secretSchemas.ts"
 import { withoutStack } from "../http/json.ts"
 import { actionsFor } from "../http/wire.ts"
 import type { Signal } from "../signal/Signal.ts"
@@ -35,9 +36,6 @@ const unfold = (asts: ASTs): ASTs => {
   }
   return [...reached]
 }
-
-const isRedactedSchema = (ast: SchemaAST.AST): boolean =>
-  ast._tag === "Declaration" && Object(ast.annotations?.representation).id === "effect/schema/Redacted"
 
 /** Whether a value with one of these Schemas is a secret. It is still plain text before it is decoded. */
 export const declaresSecret = (asts: ASTs): boolean => unfold(asts).some(isRedactedSchema)

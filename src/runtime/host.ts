@@ -12,7 +12,7 @@ import { halt, start } from "./lifecycle.ts"
 import { admit, notify } from "./mailbox.ts"
 import { Envelope, type Host, type Link, type Observer, type Process, type StartOptions } from "./process.ts"
 import { awaitTeardown } from "./sending.ts"
-import { work } from "./turn.ts"
+import { work } from "./shift.ts"
 
 /** Agents that live in memory. */
 export class MemoryHost implements Host {

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type * as Agent from "../agent/Agent.ts"
+import { andNext } from "../agent/eager.ts"
 import type { InvalidConfig } from "../agent/errors.ts"
 import type { Signal } from "../signal/Signal.ts"
 import type * as AgentServer from "./AgentServer.ts"
@@ -11,7 +12,7 @@ import type * as Debug from "./Debug.ts"
 import { AlreadyStarted, type StartError, type Unavailable } from "./errors.ts"
 import { handleOf } from "./handle.ts"
 import type { MemoryHost } from "./host.ts"
-import { type Host, inherited, type StartOptions } from "./process.ts"
+import { type Host, inherited, type Process, type StartOptions } from "./process.ts"
 import { checkLevel, configured, defaults, wholeNumber } from "./settings.ts"
 
 /** A past turn of a journalled agent. */
@@ -101,11 +102,13 @@ export const openHost = Effect.fnUntraced(function* <H extends MemoryHost>(
   return host
 })
 
+const succeedWithHandle = (process: Process) => Effect.succeed(handleOf(process))
+
 /** The instance whose agents live in memory. */
 export const inMemory = (host: MemoryHost): Instance => {
   const start: Instance["start"] = (definition, options) =>
     Effect.contextWith((services: Context.Context<never>) =>
-      Effect.map(host.start(definition, options, inherited(services)), handleOf),
+      andNext(host.start(definition, options, inherited(services)), succeedWithHandle),
     )
   const existing = (definition: Agent.Any, id: string): Effect.Effect<AgentServer.Any, AlreadyStarted> | undefined => {
     const process = host.processes.get(id)

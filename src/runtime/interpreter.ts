@@ -89,15 +89,11 @@ export const startRun = (
     const outcome = Effect.scoped(
       Effect.suspend(() => engine.perform(action, params, { state: {}, agent, signal: source.cause, values })),
     )
-    return observeAction(
-      process,
-      action.name,
-      () =>
-        Effect.flatMap(outcome, ({ result, directives }) =>
-          engine.withEmitHooks(Effect.succeed([{ ...agent, result }, directives])),
-        ),
-      source.span,
-    )
+    const start = () =>
+      Effect.flatMap(outcome, ({ result, directives }) =>
+        engine.withEmitHooks(Effect.succeed([{ ...agent, result }, directives])),
+      )
+    return observeAction(process, action.name, { start }, source.span)
   })
   const envelopeOf = (type: string, data: unknown, marks: Partial<Envelope>): Envelope =>
     Object.assign(
@@ -195,6 +191,13 @@ export const interpretOne = (
 export const inOrder = (directives: Directives): Directives =>
   directives.toSorted((a, b) => Number(a._tag === "Stop") - Number(b._tag === "Stop"))
 
-/** Carries directives out in order. One that fails is reported, and the rest still run. */
+/** Carries directives out in order. One that fails is reported, and the rest still run. A stop ends them, and says so. */
 export const interpret = (process: Process, directives: Directives, source: Source): Effect.Effect<void> =>
-  Effect.forEach(inOrder(directives), (directive) => interpretOne(process, directive, source), { discard: true })
+  Effect.suspend(() => {
+    let left = directives.filter(({ _tag }) => _tag !== "Stop").length
+    const one = (directive: Directive.Directive<unknown>) =>
+      Effect.map(interpretOne(process, directive, source), () => left--)
+    return Effect.onInterrupt(Effect.forEach(inOrder(directives), one, { discard: true }), () =>
+      left > 0 ? Effect.logWarning(`Agent "${process.id}" stopped with ${left} directives unfinished.`) : Effect.void,
+    )
+  })

@@ -53,24 +53,23 @@ const open = Effect.fnUntraced(function* (process: Process): Effect.fn.Return<vo
 const declaresWork = ({ engine: { blueprint } }: Agent.Any): boolean =>
   blueprint.plugins.length + blueprint.sensors.length + blueprint.schedules.length > 0
 
-/** Registers an agent and starts what it declares. It cannot be interrupted halfway. */
+/** Registers an agent and starts what it declares. It acts at once, so call it from inside an Effect. */
 export const start = (
   host: Host,
   definition: Agent.Any,
   options: StartOptions,
   services: Context.Context<never>,
   link: Link | undefined,
-): Effect.Effect<Process, StartError> =>
-  Effect.suspend((): Effect.Effect<Process, StartError> => {
-    const settings = checkOptions(definition, options)
-    if (Result.isFailure(settings)) return Effect.fail(settings.failure)
-    const agent = definition.engine.create(options.id, options.state)
-    if (Result.isFailure(agent)) return Effect.fail(agent.failure)
-    return register(
-      new Process(host, definition, agent.success, settings.success, services, options.debug === true),
-      link,
-    )
-  })
+): Effect.Effect<Process, StartError> => {
+  const settings = checkOptions(definition, options)
+  if (Result.isFailure(settings)) return Effect.fail(settings.failure)
+  const agent = definition.engine.create(options.id, options.state)
+  if (Result.isFailure(agent)) return Effect.fail(agent.failure)
+  return register(
+    new Process(host, definition, agent.success, settings.success, services, options.debug === true),
+    link,
+  )
+}
 
 /** Gives a process its place in the instance, and starts what its definition declares. */
 export const register = (process: Process, link: Link | undefined): Effect.Effect<Process, StartError> => {
@@ -85,11 +84,14 @@ export const register = (process: Process, link: Link | undefined): Effect.Effec
 
   for (const observer of host.observers) observer.started?.(process)
   if (link !== undefined) join(process, link)
-  if (!opens) return Effect.succeed(process)
+  return opens ? openFor(process) : Effect.succeed(process)
+}
+
+const openFor = (process: Process): Effect.Effect<Process> => {
   // In a fiber of its own, so that interrupting the caller cannot leave the agent half started. It does not yield, so
   // that no signal can arrive before the plugins that watch arrivals.
   const opening = Effect.onExit(open(process), (exit) =>
-    Effect.sync(() => (Exit.isFailure(exit) ? host.halt(process, "crashed") : resume(process))),
+    Effect.sync(() => (Exit.isFailure(exit) ? process.host.halt(process, "crashed") : resume(process))),
   )
   const opened = process.fork(opening, process.lastingScope(), unyielding)
   return Effect.flatMap(Fiber.await(opened), (exit) =>

@@ -18,12 +18,6 @@ import { defaults } from "./settings.ts"
  */
 export type Entry = "wait" | "handOver" | "force"
 
-/**
- * A sender yields each time that it is this many signals further ahead of the agent. Signals that wait long survive
- * garbage collections, which costs more than their turns.
- */
-const burst = 128
-
 type Refusal = AgentStopped | MailboxFull
 
 export const isOpen = (process: Process): boolean => process.stopped === undefined && !process.host.closed
@@ -89,7 +83,7 @@ const enqueue = (process: Process, envelope: Envelope, entry: Entry, now: boolea
   }
   if (Queue.offerUnsafe(mailbox, envelope)) {
     accept(process, envelope, now)
-    return entry === "wait" && Queue.sizeUnsafe(mailbox) % burst === 0 && !now ? Effect.yieldNow : Effect.void
+    return Effect.void
   }
   const { capacity, whenFull } = process.settings
   if (entry !== "force" && (whenFull === "fail" || (entry === "handOver" && process.overflow >= defaults.backlog))) {

@@ -1,10 +1,16 @@
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import type * as Fiber from "effect/Fiber"
 import * as MutableList from "effect/MutableList"
 import * as Scheduler from "effect/Scheduler"
 
 const turnsPerSlice = 4096
-const millisPerSlice = 2
+const millisPerSlice = 1
+
+/** How many signals the senders in line may send between them in one round, and the least that each may. */
+const perRound = 512
+const leastShare = 4
 
 /**
  * Lets the agents that have work take turns within one short slice of each pass of the event loop.
@@ -19,10 +25,14 @@ export class Pacer {
   private readonly clock: Clock.Clock
   /** How much real time the turns may take before the clock is read. None, unless the clock keeps real time. */
   private readonly unwatched: number
+  private readonly line = Effect.callback<void>((resume) => this.add(() => resume(Effect.void)))
   private scheduled = false
   private turnsLeft = 0
   private spent = 0
   private startedAt = 0
+  /** The fiber that sent last, and how many signals it has sent in a row. */
+  private sender = 0
+  private streak = 0
 
   constructor(scheduler: Scheduler.Scheduler, clock: Clock.Clock) {
     this.dispatcher = scheduler.makeDispatcher()
@@ -34,6 +44,28 @@ export class Pacer {
   add(start: () => void): void {
     MutableList.append(this.ready, start)
     if (!this.scheduled) this.schedule()
+  }
+
+  /** How many signals a sender sends before it goes to the back of the line. */
+  private get share(): number {
+    return Math.max(leastShare, perRound / (this.ready.length || 1))
+  }
+
+  /** How many turns an agent takes before it does. It is more, so that an agent catches up with its senders. */
+  get turnsInRow(): number {
+    return 4 * this.share
+  }
+
+  /**
+   * Counts a signal from outside, and has a sender that is past its share wait behind the agents. Signals that pile up
+   * survive garbage collections, whose pauses then hold up everything.
+   */
+  pace(fiber: Fiber.Fiber<unknown, unknown>): Effect.Effect<void> {
+    this.streak = fiber.id === this.sender ? this.streak + 1 : 1
+    this.sender = fiber.id
+    if (this.streak < this.share || fiber.cache.scheduler.executionMode === "sync") return Effect.void
+    this.streak = 0
+    return this.line
   }
 
   /** Counts a turn, and says whether the slice has room for another. The clock is read only once the turns add up. */
@@ -53,7 +85,8 @@ export class Pacer {
 
   private runSlice(): void {
     this.turnsLeft = turnsPerSlice
-    this.spent = 0
+    this.spent = this.streak = 0
+
     this.startedAt = this.clock.currentTimeMillisUnsafe()
     do {
       const start = MutableList.take(this.ready)

@@ -69,14 +69,25 @@ const address = (
 const isMalformed = (signal: Signal | undefined): boolean =>
   typeof signal?.type !== "string" || typeof signal.id !== "string" || typeof signal.source !== "string"
 
+/** Whoever talks to a robot's agent is never held back, since the next signal may be a disarm. */
+const paced = (_: void, process: Process, fiber: Fiber.Fiber<unknown, unknown>): Effect.Effect<void> =>
+  (process.attachments === undefined ? process.workbench?.pacer.pace(fiber) : undefined) ?? Effect.void
+
 export const cast = (process: Process, signal: Signal): Effect.Effect<void, CastError> =>
   Effect.withFiber((fiber): Effect.Effect<void, CastError> => {
     if (isMalformed(signal)) return Effect.fail(whyInvalid(signal))
     const held = heldBy(fiber)
-    return admit(process, address(signal, fiber, held), held === undefined ? "wait" : "handOver")
+    const envelope = address(signal, fiber, held)
+    return held === undefined
+      ? andNext(admit(process, envelope, "wait"), paced, process, fiber)
+      : admit(process, envelope, "handOver")
   })
 
-const answerTo = (envelope: Envelope, reply: Deferred.Deferred<Agent, unknown>): Effect.Effect<Agent, unknown> =>
+const answerTo = (
+  _: void,
+  envelope: Envelope,
+  reply: Deferred.Deferred<Agent, unknown>,
+): Effect.Effect<Agent, unknown> =>
   envelope.outcome !== undefined && Deferred.isDoneUnsafe(reply)
     ? envelope.outcome
     : Effect.onInterrupt(Deferred.await(reply), () =>
@@ -91,12 +102,13 @@ export const call = (process: Process, signal: Signal): Effect.Effect<Agent, unk
     const held = heldBy(fiber)
     const reply = Deferred.makeUnsafe<Agent, unknown>()
     const envelope = address(signal, fiber, held, reply)
-    if (held === undefined) return andNext(admit(process, envelope, "wait", true), () => answerTo(envelope, reply))
+    if (held === undefined)
+      return andNext(andNext(admit(process, envelope, "wait", true), paced, process, fiber), answerTo, envelope, reply)
     if (!isOpen(process)) return Effect.fail(stoppedError(process))
     // Not `now`: a long chain of agents that call each other would grow the stack.
     const answered = Effect.flatMap(
       Effect.suspend(() => admit(process, envelope, "wait")),
-      () => answerTo(envelope, reply),
+      () => answerTo(undefined, envelope, reply),
     )
     const waited = whileAwaiting(held, process, answered, () =>
       Effect.fail(new WouldDeadlock({ caller: held.id, id: process.id })),

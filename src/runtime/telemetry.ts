@@ -3,6 +3,7 @@ import * as Metric from "effect/Metric"
 import type * as Tracer from "effect/Tracer"
 import type * as Agent from "../agent/Agent.ts"
 import { isDone } from "../agent/eager.ts"
+import type { Startable } from "../agent/engine.ts"
 import { tagOf } from "../agent/errors.ts"
 import type { Process } from "./process.ts"
 
@@ -101,11 +102,13 @@ export const spanned = <A>(
 export const observeAction = <A>(
   process: Process,
   name: string,
-  run: () => Effect.Effect<A, unknown>,
+  run: Startable<A>,
   parent?: Tracer.AnySpan,
 ): Effect.Effect<A, unknown> =>
   counted(
     process,
     metersOf(process).actions(name),
-    process.workbench?.traced === true ? spanned("jido.action", { "jido.action": name }, parent, run) : run(),
+    process.workbench?.traced === true
+      ? spanned("jido.action", { "jido.action": name }, parent, run.start.bind(run))
+      : run.start(),
   )

@@ -2,13 +2,12 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { constVoid } from "effect/Function"
 
 import type * as Tracer from "effect/Tracer"
 import type { Agent } from "../agent/Agent.ts"
 import { fromCause, guarded } from "../agent/crash.ts"
 import { andNext, isDone } from "../agent/eager.ts"
-import type { Setting, Step } from "../agent/engine.ts"
+import type { Setting, Startable, Step } from "../agent/engine.ts"
 import { ActionCrashed, NoRoute } from "../agent/errors.ts"
 import { noDirectives } from "../agent/program.ts"
 import { spanOf } from "../signal/lineage.ts"
@@ -17,19 +16,16 @@ import { errorSignal, report } from "./errorPolicy.ts"
 import { logUnheard } from "./failureLog.ts"
 import { interpret, sourceOf, stamp } from "./interpreter.ts"
 import { isLifecycle } from "./lifecycleSignals.ts"
-import { mirror, resume, stoppedError } from "./mailbox.ts"
+import { mirror, stoppedError } from "./mailbox.ts"
 import { type Envelope, Owner, type Process } from "./process.ts"
 import { isRecording, recordTurn } from "./recorder.ts"
 import { restartAgent } from "./supervision.ts"
 import { metersOf, observeAction, spanned } from "./telemetry.ts"
 
-/** How many turns in a row an agent takes while others wait. */
-const quantum = 256
-
 const none: ReadonlyArray<string> = []
 
 /** One turn: route, `cmd`, commit, run the directives in order, reply. */
-class Turn implements Setting {
+export class Turn implements Setting {
   readonly process: Process
   readonly envelope: Envelope
   before: Agent
@@ -56,28 +52,33 @@ class Turn implements Setting {
   }
 
   run(): Effect.Effect<void> {
-    const steps = guarded(this.signal.type, () => this.provided())
-    if (isDone(steps)) return this.succeed()
+    const steps = guarded(this.signal.type, begin, this)
+    return isDone(steps) ? this.succeed() : this.after(steps)
+  }
+
+  private after(steps: Effect.Effect<void, unknown>): Effect.Effect<void> {
     return Effect.matchEffect(steps, {
       onSuccess: () => this.succeed(),
       onFailure: (error) => Effect.andThen(this.release(Exit.fail(error)), () => this.fail(error)),
     })
   }
 
-  around(action: string, run: () => Effect.Effect<Step, unknown>): Effect.Effect<Step, unknown> {
+  around(action: string, run: Startable<Step>): Effect.Effect<Step, unknown> {
     this.actions = this.actions === none ? [action] : [...this.actions, action]
     return observeAction(this.process, action, run)
   }
 
-  /** The steps, in a span if a tracer listens and with what plugins lend to the turn. */
-  private provided(): Effect.Effect<void, unknown> {
-    const { process } = this
-    const borrowed = this.envelope.services
-    const steps = () => (process.workbench?.traced === true ? this.traced() : this.steps())
-    if (borrowed === undefined) return steps()
+  /** The steps, in a span if a tracer listens. */
+  observed(): Effect.Effect<void, unknown> {
+    return this.process.workbench?.traced === true ? this.traced() : this.steps()
+  }
+
+  /** The same, with what plugins lend to the turn. */
+  lent(borrowed: Context.Context<never>): Effect.Effect<void, unknown> {
+    const owner = { process: this.process, inTurn: true, borrowed }
     return Effect.provideContext(
-      Effect.suspend(steps),
-      Context.add(borrowed, Owner, { process, inTurn: true, borrowed }),
+      Effect.suspend(() => this.observed()),
+      Context.add(borrowed, Owner, owner),
     )
   }
 
@@ -92,7 +93,7 @@ class Turn implements Setting {
   }
 
   private succeed(): Effect.Effect<void> {
-    return andNext(this.release(Exit.void), () => this.reply())
+    return andNext(this.release(Exit.void), reply, this)
   }
 
   private traced(): Effect.Effect<void, unknown> {
@@ -125,12 +126,10 @@ class Turn implements Setting {
     const { preset } = this.envelope
     const before = (this.before = process.agent)
     if (preset !== undefined) return preset.length === 0 ? this.pass() : this.commit([before, preset])
-    return andNext(process.definition.engine.handle(before, signal, this), (step) =>
-      step === undefined ? this.unrouted() : this.commit(step),
-    )
+    return andNext(process.definition.engine.handle(before, signal, this), conclude, this)
   }
 
-  private unrouted(): Effect.Effect<void, unknown> {
+  unrouted(): Effect.Effect<void, unknown> {
     const { signal, quiet, unrouted } = this.envelope
     if (signal.type === errorSignal) return Effect.andThen(logUnheard(this.process, signal), this.pass())
     if (quiet || isLifecycle(signal.type)) return this.pass()
@@ -144,7 +143,7 @@ class Turn implements Setting {
     return process.host.ledger?.pass(process, envelope) ?? Effect.void
   }
 
-  private commit(step: Step): Effect.Effect<void, unknown> {
+  commit(step: Step): Effect.Effect<void, unknown> {
     if (this.process.attachments === undefined) return this.keep(step[0], step[1])
     return Effect.flatMap(mirror(this.process), (update) => this.keep(update(step[0]), step[1]))
   }
@@ -205,7 +204,7 @@ class Turn implements Setting {
     )
   }
 
-  private reply(): Effect.Effect<void> {
+  reply(): Effect.Effect<void> {
     this.answer()
     return Effect.void
   }
@@ -233,39 +232,7 @@ class Turn implements Setting {
   }
 }
 
-/** Takes the next signal that still wants a turn. */
-const take = (process: Process): Envelope | undefined => {
-  while (process.stopped === undefined) {
-    const envelope = process.take()
-    if (envelope === undefined) return undefined
-    // The sender that was let in may have stopped the agent.
-    if (process.stopped === undefined && (envelope.claim?.() ?? true)) return envelope
-    if (envelope.reply !== undefined) Deferred.doneUnsafe(envelope.reply, Exit.fail(stoppedError(process)))
-  }
-  return undefined
-}
-
-/** Takes turns until the mailbox is empty or it is time to let others run. The fiber then ends. */
-export const work = (process: Process): Effect.Effect<void> =>
-  Effect.withFiber((fiber) => {
-    const workbench = process.equip()
-    let turns = 0
-    let turn: Turn | undefined
-    process.fiber = fiber
-    // Once a turn has used the workbench's Scope, this fiber has a closed one.
-    const mayGoOn = (last: Turn): boolean =>
-      ++turns < quantum && process.workbench === workbench && workbench.pacer.spend(last.endedAt - last.startedAt)
-    const next = (): boolean => {
-      const envelope = (process.current = turn === undefined || mayGoOn(turn) ? take(process) : undefined)
-      if (envelope !== undefined) {
-        // Reading the clock costs as much as decoding the params, so a turn that follows another starts when that ended.
-        turn = new Turn(process, envelope, turn?.endedAt ?? performance.now())
-        return true
-      }
-      process.fiber = undefined
-      if (process.stopped === undefined && process.queueLength > 0) resume(process)
-      else process.active = false
-      return false
-    }
-    return Effect.whileLoop({ while: next, body: () => turn!.run(), step: constVoid })
-  })
+const begin = (turn: Turn) =>
+  turn.envelope.services === undefined ? turn.observed() : turn.lent(turn.envelope.services)
+const conclude = (step: Step | undefined, turn: Turn) => (step === undefined ? turn.unrouted() : turn.commit(step))
+const reply = (_: void, turn: Turn) => turn.reply()

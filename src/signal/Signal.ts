@@ -65,10 +65,14 @@ export const make = <const Type extends string, const Data = undefined>(
   options?: Options,
 ): NoInfer<Made<Type, Data>> => {
   if (typeof type !== "string" || type === "") throw checkAttribute("type", type)
-  const signal: Record<string, unknown> =
-    data === undefined
-      ? { specversion: "1.0", id: nextId(), source: "/", type, time: timestamp(Date.now()) }
-      : { specversion: "1.0", id: nextId(), source: "/", type, time: timestamp(Date.now()), data }
+  // Not one literal: after a burst of signals that had to wait, V8 would make all later ones in the old heap.
+  const signal: Record<string, unknown> = {}
+  signal.specversion = "1.0"
+  signal.id = nextId()
+  signal.source = "/"
+  signal.type = type
+  signal.time = timestamp(Date.now())
+  if (data !== undefined) signal.data = data
   if (options !== undefined) {
     const { extensions, ...attributes } = options
     for (const [name, value] of Object.entries(attributes)) assign(signal, name, value)

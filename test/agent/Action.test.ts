@@ -50,6 +50,9 @@ describe("Action.run", () => {
         run: () => Effect.void,
       })
       const pin = Redacted.make("hunter2")
+      const Unlock = Action.make("unlock", { params: { code: Schema.RedactedFromValue(long) }, run: () => Effect.void })
+      for (const code of ["hunter2", ["hunter2"] as never])
+        assert.notInclude((yield* Effect.flip(Action.run(Unlock({ code })))).message, "hunter2")
       const nested = Withdraw({ amount: [{ apiKey: "hunter2" }] as never })
       assert.notInclude((yield* Effect.flip(Action.run(nested))).message, "hunter2")
       assert.notInclude((yield* Effect.flip(Action.run(Login({ password: "hunter2", pin })))).message, "hunter2")

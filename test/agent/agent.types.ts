@@ -143,6 +143,11 @@ const Fn = Action.make("fn", {
 })
 expectTypeOf<(typeof Fn)["~types"]["error" | "services"]>().toEqualTypeOf<Mail>()
 
+declare const maybe: string | undefined
+expectTypeOf(Action.outcome({ result: maybe }).result).toEqualTypeOf<string | undefined>()
+// @ts-expect-error a misspelt part
+Action.outcome({ state: { count: 1 }, directive: [] })
+
 // Policies
 
 const Careful = Action.make("careful", {

@@ -85,6 +85,8 @@ it("gives every error a snake_case tag that is its name", () => {
   const errors = Object.entries(Exports).filter(([, value]) => Object(value).prototype instanceof Error)
   assert.isAbove(errors.length, 30)
   for (const [name, type] of errors) {
-    assert.strictEqual(Object(type).identifier, name.replace(/\B[A-Z]/g, "_$&").toLowerCase())
+    // The plugin's timeout has the tag that every timeout of an agent has.
+    const tag = name === "RobotTimeout" ? "timeout" : name.replace(/\B[A-Z]/g, "_$&").toLowerCase()
+    assert.strictEqual(Object(type).identifier, tag)
   }
 })

@@ -106,6 +106,23 @@ describe("turns", () => {
     }).pipe(Effect.provide(captureLogs().layer)),
   )
 
+  it.effect("keeps senders that flood it from piling signals up", () =>
+    Effect.gen(function* () {
+      const servers = yield* Effect.replicateEffect(AgentServer.start(Counter), 200)
+      let waiting = 0
+      const flood = Effect.fnUntraced(function* (server: (typeof servers)[number]) {
+        for (let n = 0; n < 600; n++) yield* server.cast(Signal.make("counter.increment"))
+        waiting += (yield* server.status).queueLength
+        return (yield* server.call(Signal.make("counter.increment"))).state.count
+      })
+      assert.deepStrictEqual(
+        new Set(yield* Effect.forEach(servers, flood, { concurrency: "unbounded" })),
+        new Set([601]),
+      )
+      assert.isBelow(waiting, 200 * 20)
+    }),
+  )
+
   it.effect("records what caused an emitted signal, and carries the trace on", () =>
     Effect.gen(function* () {
       const server = yield* AgentServer.start(Puppet, { id: "a b" })

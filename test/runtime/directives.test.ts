@@ -206,6 +206,17 @@ describe("a directive of your own", () => {
     }),
   )
 
+  it.effect("is cut short by a stop, which says how many directives were left", () => {
+    const logs = captureLogs()
+    return Effect.gen(function* () {
+      const Hang = Directive.make("hang", { interpret: () => Effect.never })
+      const server = yield* Jido.startAgent(Puppet, { id: "p" })
+      yield* Effect.andThen(server.cast(direct(Directive.cancel("a"), Hang(), Directive.emit(note(1)))), settle)
+      yield* Jido.stopAgent("p")
+      expect(logs.lines).toEqual([expect.stringContaining("2 directives unfinished")])
+    }).pipe(Effect.provide([Jido.layer(), logs.layer]))
+  })
+
   it.effect("reports each failure, and still runs the directives after it", () =>
     Effect.gen(function* () {
       const { server, failures } = yield* watched
