@@ -19,8 +19,17 @@ export interface Fields {
 /** Fields, or any one Schema. */
 export type Shape = Fields | Codec
 
-/** What a shape decodes to. */
-export type TypeOf<S> = S extends Codec ? S["Type"] : S extends Fields ? Schema.Struct.Type<S> : never
+/**
+ * What a shape decodes to. While a call is being inferred, a shape that was left out is `never`: without the first
+ * case, a callback made with `Effect.fn` gets `any` arguments.
+ */
+export type TypeOf<S> = [S] extends [never]
+  ? {}
+  : S extends Codec
+    ? S["Type"]
+    : S extends Fields
+      ? Schema.Struct.Type<S>
+      : never
 
 /** What a shape decodes from. */
 export type EncodedOf<S> = S extends Codec ? S["Encoded"] : S extends Fields ? Schema.Struct.Encoded<S> : never
