@@ -17,8 +17,6 @@ import { type Argument, decodeNow, type EncodedOf, type Shape, toSchema, type Ty
 import type { OnParentDeath, Sensor, ServerOptions } from "./supervisionTypes.ts"
 import { withDefault } from "./withDefault.ts"
 
-export type { Services }
-
 /** A description of an effect. An action returns it, and a server carries it out after the turn has committed. */
 export type Directive<R = never> =
   | Emit<R>
@@ -57,7 +55,7 @@ export const emit = <To extends Destination<unknown> = never>(
 }
 
 /** Names a timer, a cron job or a background task. A new one replaces whatever had the key, and `cancel` ends it. */
-export interface Keyed {
+type Keyed = {
   readonly key?: string | undefined
 }
 

@@ -4,14 +4,14 @@ import type * as Scope from "effect/Scope"
 import type { Signal } from "../signal/Signal.ts"
 import type * as Action from "./Action.ts"
 import type * as Agent from "./Agent.ts"
-import type { AllServed, RoutesOf, RouteTable, Served, ServicesIn } from "./agentTypes.ts"
+import type { AllServed, Configurable, RoutesOf, RouteTable, Served, ServicesIn } from "./agentTypes.ts"
 import type { PluginSpec } from "./blueprint.ts"
 import { callable } from "./callable.ts"
 import type { Services } from "./destination.ts"
 import type * as Directive from "./Directive.ts"
 import { InvalidConfig } from "./errors.ts"
 import { requireName } from "./program.ts"
-import { type Argument, decodeNow, type EncodedOf, type Fields, toSchema, type TypeOf } from "./shape.ts"
+import { decodeNow, type EncodedOf, type Fields, toSchema, type TypeOf } from "./shape.ts"
 import type { Restart, Sensor } from "./supervisionTypes.ts"
 
 /**
@@ -43,9 +43,6 @@ export interface Plugin<
 
 /** Any plugin, with its config. */
 export type Any = Plugin<string, unknown, Agent.Route, unknown, unknown, unknown>
-
-/** Call it with its config to get the plugin. If all of the config is optional, it is also the plugin itself. */
-export type Configurable<Config, P> = ((...config: Argument<Config>) => P) & ({} extends Config ? P : unknown)
 
 /** What a hook gets. */
 export interface Context<out Config, out State> {

@@ -4,7 +4,7 @@ import type * as Action from "./Action.ts"
 import type { Fits, FitsAgent } from "./actionTypes.ts"
 import type * as Agent from "./Agent.ts"
 import type * as Plugin from "./Plugin.ts"
-import type { Fields, TypeOf } from "./shape.ts"
+import type { Argument, Fields, TypeOf } from "./shape.ts"
 
 /** One flat object type, for readable hovers. */
 export type Flat<A> = { [K in keyof A]: A[K] } & {}
@@ -168,3 +168,6 @@ export type LastResult<I> = I extends readonly [...ReadonlyArray<unknown>, infer
 /** Nothing if a signal of this type may have no data. Otherwise it demands the data. */
 export type HasData<Routes extends Agent.Route, Type extends string> =
   undefined extends DataFor<Routes, Type> ? unknown : { readonly data: DataFor<Routes, Type> }
+
+/** Call it with its config to get the plugin. If all of the config is optional, it is also the plugin itself. */
+export type Configurable<Config, P> = ((...config: Argument<Config>) => P) & ({} extends Config ? P : unknown)

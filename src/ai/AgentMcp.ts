@@ -16,7 +16,7 @@ import { Departed, disarmAll, robotsInReach } from "./gate.ts"
 import { noParameters } from "./parameters.ts"
 import { show } from "./shown.ts"
 import { assemble, makeKit, requireDistinct, toolsOf } from "./toolkit.ts"
-import type * as Tools from "./Tools.ts"
+import type { KitServices } from "./toolTypes.ts"
 
 /** Which agent to offer, and with which tools. */
 export interface Options<Kit> {
@@ -27,7 +27,7 @@ export interface Options<Kit> {
 }
 
 /** What an MCP server needs for the agent `D` and its tools. */
-export type Services<D extends Agent.Any, Kit> = Jido | D["~types"]["services"] | Tools.Services<Kit>
+type Services<D extends Agent.Any, Kit> = Jido | D["~types"]["services"] | KitServices<Kit>
 
 const stateTool = "get_agent_state"
 

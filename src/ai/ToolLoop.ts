@@ -19,7 +19,7 @@ import { ModelFailed } from "./errors.ts"
 import { holding, takeTickets } from "./gate.ts"
 import { withoutStack } from "./shown.ts"
 import { assemble, requireDistinct, toolsOf } from "./toolkit.ts"
-import type * as Tools from "./Tools.ts"
+import type { KitServices } from "./toolTypes.ts"
 
 /** The fields that a tool loop keeps in its agent's state. */
 export interface State {
@@ -60,7 +60,7 @@ export interface ToolLoop<R> {
 }
 
 /** The action that asks the model. */
-export type Ask<R> = Action.Action<
+type Ask<R> = Action.Action<
   "ask",
   { readonly prompt: string },
   { readonly prompt: string },
@@ -131,7 +131,7 @@ export const make = <Kit extends Toolkit.Any = never>(
     /** For the whole loop. 5 minutes by default. */
     readonly timeout?: Duration.Input | undefined
   } = {},
-): NoInfer<ToolLoop<LanguageModel.LanguageModel | Tools.Services<Kit>>> => {
+): NoInfer<ToolLoop<LanguageModel.LanguageModel | KitServices<Kit>>> => {
   const { tools = [], system, maxIterations = 10, timeout = "5 minutes" } = options
   requireDistinct(toolsOf(tools))
   if (!Number.isSafeInteger(maxIterations) || maxIterations < 1) {

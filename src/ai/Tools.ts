@@ -2,79 +2,27 @@ import type * as Tool from "effect/ai/Tool"
 import type * as Toolkit from "effect/ai/Toolkit"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import type * as JsonSchema from "effect/JsonSchema"
 import type * as Layer from "effect/Layer"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Action from "../agent/Action.ts"
 import type * as Agent from "../agent/Agent.ts"
 import { millisOf } from "../agent/duration.ts"
-import type * as Command from "../robot/Command.ts"
-import type { CommandTimeout, InError, SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
+import type { ByName } from "../robot/commandTypes.ts"
 import type * as Robot from "../robot/Robot.ts"
 import type * as Runtime from "../robot/Runtime.ts"
 import type * as Safety from "../robot/Safety.ts"
-import type * as Workflow from "../robot/Workflow.ts"
 import type * as AgentServer from "../runtime/AgentServer.ts"
-import type { CallError } from "../runtime/errors.ts"
 import { InvalidDefinition } from "../signal/errors.ts"
 import { actionTool, Host } from "./actionTool.ts"
-import type { AgentRequired } from "./errors.ts"
 import { holding, takeTickets } from "./gate.ts"
 import { robotTools } from "./robotTools.ts"
 import { makeKit } from "./toolkit.ts"
+import type { Name, Named, OfAction, OfRobot, Typed } from "./toolTypes.ts"
 
 /** An Effect Toolkit that comes with the Layer of its handlers, which needs `R`. */
 export interface Tools<in out T extends Record<string, Tool.Any>, out R = never> extends Toolkit.Toolkit<T> {
   readonly layer: Layer.Layer<Tool.HandlersFor<T>, never, R>
 }
-
-/** A tool that gives an `A` or an `E`. A failure goes back to the model as the tool's result. */
-export interface Typed<Name extends string, A, E> extends Tool.Dynamic<
-  Name,
-  {
-    readonly parameters: JsonSchema.JsonSchema
-    readonly success: Schema.Codec<A, Schema.Json>
-    readonly failure: Schema.Codec<E, Schema.Json>
-    readonly failureMode: "return"
-  },
-  never,
-  "server"
-> {}
-
-/** What a tool loop or an MCP server needs in order to offer a Toolkit. */
-export type Services<Kit> = Kit extends { readonly layer: Layer.Layer<never, never, infer R> }
-  ? R
-  : Kit extends { readonly tools: infer T extends Record<string, Tool.Any> }
-    ? Tool.HandlersFor<T> | Tool.HandlerServices<T[keyof T]>
-    : never
-
-/** Why the safety gate can refuse any tool but `disarm` and those that only read. */
-export type Refusal = SafetyNotArmed | SafetyDisarmed | InError
-
-/** A name as a tool has it: with `_` for each dot, slash, colon and space. */
-export type Name<Text extends string> = Text extends `${infer Head}${infer Rest}`
-  ? `${Head extends "." | "/" | ":" | " " ? "_" : Head}${Name<Rest>}`
-  : Text
-
-/** Tools by their names. */
-export type ByName<T extends Tool.Any> = { readonly [One in T as One["name"]]: One }
-
-/** The tool for each action. */
-export type OfAction<A, Prefix extends string> = A extends Action.Any
-  ? Typed<
-      Name<`${Prefix}${A["name"]}`>,
-      A["~types"]["result"],
-      A["~types"]["error"] | CallError | AgentRequired | Refusal
-    >
-  : never
-
-/** The tool for each command or workflow. */
-export type OfRobot<Part, Prefix extends string> = Part extends Command.Any
-  ? Typed<Name<`${Prefix}${Part["name"]}`>, Command.Success<Part>, Command.Error<Part> | Command.Refusal | Refusal>
-  : Part extends Workflow.Any
-    ? Typed<Name<`${Prefix}${Part["name"]}`>, Workflow.Success<Part>, Workflow.Error<Part> | CommandTimeout | Refusal>
-    : never
 
 /** What `get_robot_state` gives. */
 export interface RobotState {
@@ -108,7 +56,7 @@ export const fromActions = <A extends Action.Any, const Prefix extends string = 
     /** Lets the actions arm a robot. Off by default. */
     readonly arm?: boolean | undefined
   },
-): NoInfer<Tools<ByName<OfAction<A, Prefix>>, Exclude<A["~types"]["services"], Scope.Scope>>> =>
+): NoInfer<Tools<Named<OfAction<A, Prefix>>, Exclude<A["~types"]["services"], Scope.Scope>>> =>
   // The actions' types say what their tools do.
   makeKit(actions.map((action) => actionTool(action, options?.prefix ?? "", options?.arm === true))) as never
 
@@ -140,9 +88,9 @@ export const fromRobot = <
   },
 ): NoInfer<
   Tools<
-    ByName<
+    Named<
       | OfRobot<
-          Runtime.ByName<
+          ByName<
             T["command"] | T["workflow"],
             Exclude<Only, "arm" | "force_disarm"> | "disarm" | (MayArm extends true ? "arm" : never)
           >,

@@ -17,8 +17,6 @@ import { Fleet } from "./fleet.ts"
 import { makePages } from "./pages.ts"
 import { storedOf } from "./stored.ts"
 
-export type { AccessOptions, ListenError, ListenOptions }
-
 /** What the inspector shows and allows. Whoever passes the access rules sees every agent, and can disarm. */
 export interface Options<Robots extends Robot.Any = Robot.Any> extends AccessOptions {
   /** Robots to show beside those that an agent drives through `RobotPlugin`. */
@@ -75,7 +73,7 @@ export const routes = <Robots extends Robot.Any = never>(
   Layer.effectDiscard(addRoutes(options))
 
 /** The services of these robots. */
-export type Needs<Robots extends Robot.Any> = Robots extends unknown ? Robot.Services<Robots["name"]> : never
+type Needs<Robots extends Robot.Any> = Robots extends unknown ? Robot.Services<Robots["name"]> : never
 
 /**
  * Serves the page on a Node server of its own, on loopback unless told otherwise. The `HttpServer` has its address.

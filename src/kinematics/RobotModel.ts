@@ -111,7 +111,7 @@ export interface JointConfig<LinkName extends string = string> {
 }
 
 /** The names of the actuated joints among declared ones. */
-export type ActuatedName<J extends JointConfig> = J extends
+type ActuatedName<J extends JointConfig> = J extends
   | { readonly type: "fixed" | "planar" | "floating" }
   | { readonly mimic: object }
   ? never

@@ -23,7 +23,7 @@ export interface Options {
 }
 
 /** The fields of a bridged signal's data. */
-export type Params<T extends Message.Type> = {
+type Params<T extends Message.Type> = {
   readonly robot: Schema.String
   readonly path: Schema.$Array<Schema.String>
   readonly message: Schema.Struct<{

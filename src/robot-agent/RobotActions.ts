@@ -3,6 +3,7 @@ import type * as Schema from "effect/Schema"
 import type * as Action from "../agent/Action.ts"
 import type { Positions } from "../kinematics/RobotModel.ts"
 import type * as Command from "../robot/Command.ts"
+import type { ByName } from "../robot/commandTypes.ts"
 import type {
   CommandFailed,
   InvalidInputs,
@@ -12,7 +13,7 @@ import type {
   UnknownWorkflow,
 } from "../robot/errors.ts"
 import type * as Robot from "../robot/Robot.ts"
-import type { ByName, State, Types } from "../robot/Runtime.ts"
+import type { State, Types } from "../robot/Runtime.ts"
 import type * as Workflow from "../robot/Workflow.ts"
 import { actionsOf } from "./actions.ts"
 import { ARobot, configError } from "./config.ts"
@@ -27,7 +28,7 @@ export interface Request {
 }
 
 /** A field that may be left out if every part of it may. */
-export type Field<Key extends string, Value> = {} extends Value
+type Field<Key extends string, Value> = {} extends Value
   ? { readonly [K in Key]?: Value | undefined }
   : { readonly [K in Key]: Value }
 

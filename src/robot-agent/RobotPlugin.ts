@@ -1,25 +1,23 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as Action from "../agent/Action.ts"
-import type * as Agent from "../agent/Agent.ts"
 import type { Dock } from "../agent/attachment.ts"
 import type { PluginSpec } from "../agent/blueprint.ts"
 import type * as Plugin from "../agent/Plugin.ts"
-import type * as Command from "../robot/Command.ts"
 import type { SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
 import type * as Message from "../robot/Message.ts"
 import type * as Robot from "../robot/Robot.ts"
 import type { Types } from "../robot/Runtime.ts"
 import type * as Safety from "../robot/Safety.ts"
-import type * as Workflow from "../robot/Workflow.ts"
 import { actionsOf } from "./actions.ts"
 import { attach } from "./attach.ts"
 import { bridgeFields, configError } from "./config.ts"
-import type { RobotMismatch, RobotTimeout } from "./errors.ts"
+import type { RobotMismatch } from "./errors.ts"
 import { isDisarm, requireArmed, requireFor } from "./gate.ts"
 import type * as PubSubBridge from "./PubSubBridge.ts"
 import type * as A from "./RobotActions.ts"
 import { routesOf } from "./routes.ts"
+import type { Routes } from "./routeTypes.ts"
 import { stateFields } from "./schemas.ts"
 
 /** What the plugin keeps in `agent.state.robot`. A server renews it at each commit, transition and safety error. */
@@ -29,34 +27,6 @@ export interface State<Joint extends string = string> {
   /** `null` until the agent has been served, or has run `GetJointState`. */
   readonly lastJointState: A.JointState<Joint> | null
 }
-
-/** A route that waits for its result, and one that with `background: true` gives the `Asked` part of it at the start. */
-export type WaitOrStart<Type extends string, Params, Result, Asked extends keyof Result, E, R> =
-  | Agent.Route<Type, Params & { readonly background?: false | undefined }, Result, E, R, true>
-  | Agent.Route<Type, Params & { readonly background: true }, Pick<Result, Asked> & { background: true }, E, R, true>
-
-/** The routes of each command. A disarm always gives its outcome. */
-export type CommandRoutes<C extends Command.Any, R> = C extends { readonly name: "disarm" }
-  ? Agent.Route<"bb.command.execute", A.CommandParams<C>, A.CommandResult<C>, A.CommandError<C>, R, true>
-  : WaitOrStart<"bb.command.execute", A.CommandParams<C>, A.CommandResult<C>, "command" | "goal", A.CommandError<C>, R>
-
-/** The routes of each workflow. */
-export type ReactorRoutes<W extends Workflow.Any, R> = W extends unknown
-  ? WaitOrStart<"bb.reactor.run", A.ReactorParams<W>, A.ReactorResult<W>, "reactor" | "inputs", A.ReactorError<W>, R>
-  : never
-
-/** The plugin's routes, for a robot of these types. */
-export type Routes<T extends Types, R> =
-  | CommandRoutes<T["command"], R>
-  | ReactorRoutes<T["workflow"], R>
-  | Agent.Route<
-      "bb.state.wait",
-      A.WaitParams<T>,
-      { readonly state: A.WaitParams<T>["target"] },
-      RobotTimeout | RobotMismatch,
-      R,
-      false
-    >
 
 /** The plugin of one robot. It is `Gated` if it has gated actions. */
 export type RobotPlugin<Name extends string, T extends Types, Gated extends boolean = false> = Plugin.Plugin<

@@ -7,6 +7,7 @@ import type { InvalidKinematicsInput, Unreachable } from "../kinematics/errors.t
 import * as Kinematics from "../kinematics/Kinematics.ts"
 import type { ActuatedJoint, RobotModel } from "../kinematics/RobotModel.ts"
 import { refuse, requireDuration, requireName } from "./checks.ts"
+import type { Decoded, Fields, Input, Named, Speed } from "./commandTypes.ts"
 import type {
   CategoryFull,
   CommandCancelled,
@@ -28,17 +29,6 @@ import type { PubSub } from "./PubSub.ts"
 import type { ArmError, Safety } from "./Safety.ts"
 import { armWhenReady, disarmIfNeeded } from "./switches.ts"
 import type { Uses } from "./uses.ts"
-
-/** The fields of a goal, or of a workflow's inputs. */
-export type Fields = { readonly [key: string]: Schema.Codec<unknown, unknown> }
-
-/** What a caller passes for these fields. */
-export type Input<F extends Fields> = [keyof F] extends [never]
-  ? { readonly [key: string]: never }
-  : Schema.Struct.Encoded<F>
-
-/** What `run` gets for these fields. Without the first case, an `Effect.fn` with no fields loses its argument types. */
-export type Decoded<F extends Fields> = [F] extends [never] ? {} : Schema.Struct.Type<F>
 
 /** The robot, as a running command sees it. */
 export interface Context {
@@ -120,11 +110,6 @@ export interface Handle<out A, out E> {
   readonly cancel: Effect.Effect<void>
 }
 
-/** The marks of the states and categories that a command's rules name. */
-export type Named<State extends string, Category extends string> =
-  | ([State] extends [never] ? never : Uses<"state", State>)
-  | ([Category] extends [never] ? never : Uses<"category", Category>)
-
 /**
  * Defines a command. The services that `run` needs become those of the robot's Layer, and its Scope ends with it.
  *
@@ -201,9 +186,6 @@ const speed = Schema.optional(
     description: "A share of full speed, 1 by default",
   }),
 )
-
-/** The part of a stock command's goal that slows it down. */
-export type Speed = { readonly speed: Schema.optional<Schema.Finite> }
 
 /** The stock command `home`: moves every joint to the model's home position. */
 export const home = <const State extends string = never, const Category extends string = never>(

@@ -1,5 +1,4 @@
 import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Predicate from "effect/Predicate"
@@ -16,6 +15,7 @@ import { makeSafety } from "./interlock.ts"
 import { nextPrefix } from "./keys.ts"
 import type { Parameter } from "./Parameter.ts"
 import type { PubSub } from "./PubSub.ts"
+import type { Complete, Config, Key, Needs } from "./robotTypes.ts"
 import type { Runtime, State, Types } from "./Runtime.ts"
 import type { Safety } from "./Safety.ts"
 import type { Unmet, Uses } from "./uses.ts"
@@ -30,11 +30,6 @@ export interface Service<out Name extends string, out Kind extends "Safety" | "R
 
 /** All three services of the robot `Name`. */
 export type Services<Name extends string> = Service<Name, "Safety"> | Service<Name, "Runtime"> | Service<Name, "PubSub">
-
-/** A service's key, with the Layer that builds just that service. */
-export interface Key<Id, Shape, E, R> extends Context.Service<Id, Shape> {
-  readonly layer: Layer.Layer<Id, E, R>
-}
 
 /** A robot of any type, with names checked at run time. */
 export interface Any {
@@ -74,42 +69,6 @@ export interface Robot<Name extends string, T extends Types, R = never> {
   /** All three services. Closing it disarms the robot, then closes the driver. */
   readonly layer: Layer.Layer<Services<Name>, DriverError, Driver | R>
 }
-
-/** What `Robot.make` takes. */
-export interface Config<
-  Joint extends string,
-  Link extends string,
-  Commands,
-  Workflows,
-  Components,
-  Parameters,
-  S,
-  Category extends string,
-> {
-  readonly model: RobotModel<Joint, Link>
-  readonly commands?: Commands | undefined
-  readonly workflows?: Workflows | undefined
-  readonly components?: Components | undefined
-  readonly parameters?: Parameters | undefined
-  /** Custom operational states. */
-  readonly states?: ReadonlyArray<S> | undefined
-  /** How many commands of each category may run at once. `default` is 1 unless given. */
-  readonly categories?: { readonly [Name in Category]: number } | undefined
-  /** Whether `reportError` disarms. On by default. */
-  readonly autoDisarmOnError?: boolean | undefined
-  /** For each arm callback. 10 seconds by default. */
-  readonly armTimeout?: Duration.Input | undefined
-  /** For each disarm callback. 5 seconds by default. */
-  readonly disarmTimeout?: Duration.Input | undefined
-}
-
-/** All that these commands, workflows or components require. */
-export type Needs<Part> = Part extends { readonly run: (...args: never) => Effect.Effect<unknown, unknown, infer R> }
-  ? R
-  : never
-
-/** Refuses a definition whose parts name something that the robot lacks, and says what. */
-export type Complete<Lacking> = [Lacking] extends [never] ? unknown : { readonly "the robot lacks": Lacking }
 
 /**
  * Defines a robot, with `arm` and `disarm` built in. Throws `InvalidRobot` on a mistake.

@@ -2,6 +2,7 @@ import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type { Positions } from "../kinematics/RobotModel.ts"
 import type * as Command from "./Command.ts"
+import type { Arguments, ByName } from "./commandTypes.ts"
 import type {
   InvalidParameter,
   NoExecution,
@@ -27,16 +28,6 @@ export interface Types {
 
 /** What `runtime.state` can be: the safety state unless armed, and then `idle`, `executing` or a custom state. */
 export type State<Custom extends string = string> = Exclude<Safety.State, "armed"> | "idle" | "executing" | Custom
-
-/** A goal or inputs, which may be left out if no field is needed. */
-export type Arguments<Input> = {} extends Input ? [input?: Input] : [input: Input]
-
-/** The command or workflow among `All` that has this name. */
-export type ByName<All extends { readonly name: string }, Name> = All extends unknown
-  ? Name extends All["name"]
-    ? All
-    : never
-  : never
 
 /** A command that is running. `startedAt` is in milliseconds since the epoch. */
 export interface Execution {

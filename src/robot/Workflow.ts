@@ -3,6 +3,7 @@ import type * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { requireName } from "./checks.ts"
 import type * as Command from "./Command.ts"
+import type { Decoded, Fields, Input, Rest } from "./commandTypes.ts"
 import type {
   InvalidInputs,
   ReactorFailed,
@@ -54,36 +55,27 @@ export interface Context {
   readonly parameters: Parameters
 }
 
-/** A goal, which may be left out if it needs no field, and options. */
-export type Rest<Goal, Options> = {} extends Goal ? [goal?: Goal, options?: Options] : [goal: Goal, options?: Options]
-
 /** A workflow of any type. */
 export interface Any {
   readonly name: string
   readonly description: string | undefined
-  readonly inputs: Schema.Codec<unknown, unknown> & { readonly fields: Command.Fields }
+  readonly inputs: Schema.Codec<unknown, unknown> & { readonly fields: Fields }
   readonly result: Schema.Codec<unknown, unknown> | undefined
   readonly run: (inputs: never, context: Context) => Effect.Effect<unknown, unknown, unknown>
 }
 
 /** An Effect program over a robot's commands, whose finished steps are undone when a later one fails. */
-export interface Workflow<
-  Name extends string,
-  F extends Command.Fields,
-  out A,
-  out E = never,
-  out R = never,
-> extends Any {
+export interface Workflow<Name extends string, F extends Fields, out A, out E = never, out R = never> extends Any {
   readonly name: Name
   readonly inputs: Schema.Struct<F> & Schema.Codec<unknown, unknown>
-  readonly run: (inputs: Command.Decoded<F>, context: Context) => Effect.Effect<A, E, R>
+  readonly run: (inputs: Decoded<F>, context: Context) => Effect.Effect<A, E, R>
 }
 
 /** The inputs that a caller passes to a workflow. */
 export type Inputs<W extends Any> = W extends Any
   ? string extends W["name"]
     ? unknown
-    : Command.Input<W["inputs"]["fields"]>
+    : Input<W["inputs"]["fields"]>
   : never
 
 /** What a workflow gives. */
@@ -106,14 +98,14 @@ export type Error<W extends Any> =
  *   run: ({ angle }, { command }) => command(Pan, { angle }, { compensate: () => command(Pan, { angle: 0 }) }),
  * })
  */
-export const make = <const Name extends string, A, E = never, R = never, const F extends Command.Fields = {}>(
+export const make = <const Name extends string, A, E = never, R = never, const F extends Fields = {}>(
   name: Name,
   config: {
     readonly description?: string | undefined
     readonly inputs?: F | undefined
     /** Checks the result, and describes it to tools and forms. */
     readonly result?: Schema.Codec<A, unknown> | undefined
-    readonly run: (inputs: Command.Decoded<F>, context: Context) => Effect.Effect<A, E, R>
+    readonly run: (inputs: Decoded<F>, context: Context) => Effect.Effect<A, E, R>
   },
 ): Workflow<Name, NoInfer<F>, A, E, R> => ({
   name: requireName("workflow", name),

@@ -7,8 +7,6 @@ import type { Driver } from "../robot/Driver.ts"
 import type { DriverError } from "../robot/errors.ts"
 import { ContractViolation, ensure, makeRig, type Rig } from "./contract-rig.ts"
 
-export { ContractViolation } from "./contract-rig.ts"
-
 /** Ways to look at and meddle with the hardware behind a Driver. Each one that is given adds checks. */
 export interface Hardware<R> {
   /** Whether any joint has power, seen without asking the driver. */

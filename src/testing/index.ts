@@ -1,3 +1,5 @@
-export * from "./hardware.ts"
+export { ContractViolation } from "./contract-rig.ts"
+export * as DriverContract from "./DriverContract.ts"
+export * as FeetechEmulator from "./FeetechEmulator.ts"
 export { NotIdle } from "./idle.ts"
 export * as TestAgent from "./TestAgent.ts"

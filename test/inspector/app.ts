@@ -1,6 +1,7 @@
 // An application to inspect, and a client that speaks to the inspector as its page does.
 import { Context, Effect, Exit, Layer, ManagedRuntime, Redacted, Schema, Scope } from "effect"
 import { Action, Agent, Directive, Dispatch, Jido, Signal, withDefault } from "effect-jido"
+import type { JidoHttp } from "effect-jido/http"
 import { Inspector } from "effect-jido/inspector"
 import { Command, Robot, RobotPlugin, Simulation, So101 } from "effect-jido/robot"
 import { HttpServer } from "effect/http"
@@ -67,7 +68,7 @@ const Delegate = Action.make("delegate", {
 
 export const Boss = Agent.make("boss", { routes: { hire: Hire, delegate: Delegate } })
 
-type Options = Partial<Inspector.Options<typeof Arm> & Inspector.ListenOptions>
+type Options = Partial<Inspector.Options<typeof Arm> & JidoHttp.ListenOptions>
 
 /** Runs until the test ends. `serve` starts an inspector on it, which can be stopped by itself. */
 export const startApp = (jido: Layer.Layer<Jido.Jido, unknown> = Jido.layer(), driver = Simulation.layer()) => {

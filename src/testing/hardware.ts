@@ -1,2 +1,0 @@
-export * as DriverContract from "./DriverContract.ts"
-export * as FeetechEmulator from "./FeetechEmulator.ts"
