@@ -30,18 +30,28 @@ export interface Context {
   ) => Effect.Effect<Command.Handle<Command.Success<C>, Command.Error<C>>, Command.Refusal, Uses<"command", C["name"]>>
 }
 
-/** How often a component may start again: by default 3 times `within` 5 seconds, each after a `delay` of 100 ms. */
+/** How a component that failed is started again. The options are an agent's, with defaults that give up sooner. */
 export interface Restart {
-  readonly times?: number | undefined
+  /** The wait before the first restart. It doubles with each further one in the window. The default is 100 ms. */
+  readonly backoff?: Duration.Input | undefined
+  /** The longest wait. The default is `backoff`, since waits that outgrow the window would never use up the restarts. */
+  readonly maxBackoff?: Duration.Input | undefined
+  /** How many restarts the window may hold. The default is 3. */
+  readonly maxRestarts?: number | undefined
+  /** The window. The default is 5 seconds. */
   readonly within?: Duration.Input | undefined
-  readonly delay?: Duration.Input | undefined
 }
 
 /** A part of a robot that lives as long as it does, and needs the services `R`. */
 export interface Component<out R = never> {
   readonly name: string
   readonly kind: "sensor" | "actuator" | "controller"
-  readonly restart: { readonly times: number; readonly within: Duration.Duration; readonly delay: Duration.Duration }
+  readonly restart: {
+    readonly backoff: Duration.Duration
+    readonly maxBackoff: Duration.Duration
+    readonly maxRestarts: number
+    readonly within: Duration.Duration
+  }
   readonly run: (context: Context) => Effect.Effect<unknown, unknown, R>
 }
 
@@ -57,12 +67,14 @@ export const make = <R = never>(
     readonly run: (context: Context) => Effect.Effect<unknown, unknown, R>
   },
 ): Component<R> => {
-  const { kind, run, restart: { times = 3, within = "5 seconds", delay = "100 millis" } = {} } = config
+  const { kind, run } = config
+  const { backoff = "100 millis", maxBackoff = backoff, maxRestarts = 3, within = "5 seconds" } = config.restart ?? {}
   const of = `of component ${quote(requireName("component", name))}`
   const restart = {
-    times: requireCount(`The number of restarts ${of}`, times, 0),
+    backoff: requireDuration(`The backoff ${of}`, backoff),
+    maxBackoff: requireDuration(`The longest backoff ${of}`, maxBackoff),
+    maxRestarts: requireCount(`The number of restarts ${of}`, maxRestarts, 0),
     within: requireDuration(`The restart window ${of}`, within),
-    delay: requireDuration(`The restart delay ${of}`, delay),
   }
   return { name, kind, restart, run }
 }

@@ -52,7 +52,7 @@ export const supervise: (parts: Parts, executor: Executor, component: Component<
       const error = Cause.squash(cause)
       const now = Number(yield* Clock.monotonicTimeNanos) / 1e6
       restarts = [...restarts.filter((at) => now - at < Duration.toMillis(restart.within)), now]
-      const restarting = restarts.length <= restart.times
+      const restarting = restarts.length <= restart.maxRestarts
       parts.announce<Message.ComponentFailed>(["component", name], {
         _tag: "component_failed",
         component: name,
@@ -61,9 +61,10 @@ export const supervise: (parts: Parts, executor: Executor, component: Component<
       })
       if (restarting) {
         yield* Effect.logWarning(`Component ${quote(name)} failed, and will start again.`, cause)
-        yield* Effect.sleep(restart.delay)
+        const doubled = Duration.toMillis(restart.backoff) * 2 ** (restarts.length - 1)
+        yield* Effect.sleep(Math.min(doubled, Duration.toMillis(restart.maxBackoff)))
       } else {
-        const reason = `Component ${quote(name)} failed after ${restart.times} restarts: ${describe(error)}`
+        const reason = `Component ${quote(name)} failed after ${restart.maxRestarts} restarts: ${describe(error)}`
         yield* giveUp(parts, [kind, name], reason)
         restarts = []
       }

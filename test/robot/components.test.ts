@@ -12,7 +12,7 @@ it.effect("restarts a component alone, running its callback, then disarms into e
   const Steady = Component.make("steady", { kind: "sensor", run: () => Effect.sync(() => seen.steady++) })
   const Flaky = Component.make("flaky", {
     kind: "actuator",
-    restart: { times: 2 },
+    restart: { maxRestarts: 2 },
     run: Effect.fnUntraced(function* ({ path, safety }) {
       seen.starts++
       yield* safety.register({ path, disarm: Effect.sync(() => seen.off++) })
@@ -38,10 +38,23 @@ it.effect("restarts a component alone, running its callback, then disarms into e
   }).pipe(Effect.provide(simulated(Arm).pipe(Layer.provide(Logger.layer([])))))
 })
 
+it.effect.each([
+  { restart: { backoff: 50 }, expected: [0, 50, 100, 150] },
+  { restart: { backoff: 50, maxBackoff: 150 }, expected: [0, 50, 150, 300] },
+])("starts again at $expected ms with $restart", ({ restart, expected }) => {
+  const starts: Array<number> = []
+  const run = () => Effect.flatMap(Clock.currentTimeMillis, (now) => Effect.fail(starts.push(now)))
+  const Arm = Robot.make("arm", { model, components: [Component.make("broken", { kind: "sensor", restart, run })] })
+  return Effect.gen(function* () {
+    yield* TestClock.adjust(1000)
+    assert.deepStrictEqual([starts, yield* (yield* Arm.Safety).state], [expected, "error"])
+  }).pipe(Effect.provide(simulated(Arm).pipe(Layer.provide(Logger.layer([])))))
+})
+
 it.effect("forgets failures that are older than the window", () => {
   let starts = 0
   const run = () => Effect.delay(Effect.die("bug"), (starts++, 200))
-  const Rare = Component.make("rare", { kind: "sensor", restart: { times: 1, within: 250 }, run })
+  const Rare = Component.make("rare", { kind: "sensor", restart: { maxRestarts: 1, within: 250 }, run })
   const Arm = Robot.make("arm", { model, components: [Rare] })
   return Effect.gen(function* () {
     yield* TestClock.adjust(1000)
