@@ -64,7 +64,10 @@ export const robotTools = (robot: Robot.Any, { arm, prefix, only, timeoutMs }: S
             ? Effect.fail(notArmed(locked, subject))
             : Effect.timeoutOrElse(
                 Effect.flatMap(robot.Runtime, (runtime) => start(runtime, input)),
-                { duration: timeoutMs, orElse: () => Effect.fail(new CommandTimeout({ command: name, message })) },
+                {
+                  duration: timeoutMs,
+                  orElse: () => Effect.fail(new CommandTimeout({ command: name, timeoutMs, message })),
+                },
               ),
         ),
     }

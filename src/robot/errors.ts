@@ -90,6 +90,7 @@ export class CommandCancelled extends TaggedError<CommandCancelled>()("command_c
 /** The command outlasted its own `timeout`. */
 export class CommandTimeout extends TaggedError<CommandTimeout>()("command_timeout", {
   command: Text,
+  timeoutMs: Schema.Finite,
   message: Text,
 }) {}
 
@@ -104,7 +105,10 @@ export class CommandCrashed extends TaggedError<CommandCrashed>()("command_crash
 export class NoExecution extends TaggedError<NoExecution>()("no_execution", { message: Text }) {}
 
 /** A state or a message did not come in time. */
-export class WaitTimeout extends TaggedError<WaitTimeout>()("wait_timeout", { message: Text }) {}
+export class WaitTimeout extends TaggedError<WaitTimeout>()("wait_timeout", {
+  timeoutMs: Schema.Finite,
+  message: Text,
+}) {}
 
 /** A value does not fit its parameter's schema. */
 export class InvalidParameter extends TaggedError<InvalidParameter>()("invalid_parameter", {

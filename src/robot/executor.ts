@@ -50,7 +50,7 @@ const cancelled = (command: string, by?: string) => {
 
 const timedOut = (command: string, timeout: Duration.Duration) => {
   const message = `Command ${quote(command)} did not end within ${Duration.format(timeout)}, and was stopped.`
-  return new CommandTimeout({ command, message })
+  return new CommandTimeout({ command, timeoutMs: Duration.toMillis(timeout), message })
 }
 
 const outcomeOf = (command: string, exit: Exit.Exit<unknown, unknown>): Outcome => {

@@ -31,10 +31,14 @@ export const withDeadline =
   (what: string, timeout: Duration.Input | undefined) =>
   <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A, E | WaitTimeout, R> => {
     if (timeout === undefined) return self
-    const late = () => `${what} did not come within ${Duration.format(Duration.fromInputUnsafe(timeout))}.`
+    const late = (waited: Duration.Duration) =>
+      new WaitTimeout({
+        timeoutMs: Duration.toMillis(waited),
+        message: `${what} did not come within ${Duration.format(waited)}.`,
+      })
     return Effect.timeoutOrElse(self, {
       duration: timeout,
-      orElse: () => Effect.fail(new WaitTimeout({ message: late() })),
+      orElse: () => Effect.fail(late(Duration.max(Duration.fromInputUnsafe(timeout), Duration.zero))),
     })
   }
 

@@ -246,7 +246,7 @@ describe("states", () => {
       yield* TestClock.adjust(60)
       yield* Effect.all([runtime.run("arm"), runtime.run("record"), runtime.run("disarm")])
       yield* Fiber.joinAll(waits)
-      assert.strictEqual((yield* during(Fiber.join(late), 40))._tag, "wait_timeout")
+      assert.include(yield* during(Fiber.join(late), 40), { _tag: "wait_timeout", timeoutMs: 100 })
       assert.strictEqual((yield* Effect.flip(runtime.waitForState("asleep" as never)))._tag, "unknown_state")
     }).pipe(live()),
   )
