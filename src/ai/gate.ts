@@ -2,28 +2,10 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { InError, type SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
+import { type Reached, robotsIn } from "../robot/keys.ts"
 import { quote } from "../robot/opaque.ts"
-import type { Runtime } from "../robot/Runtime.ts"
-import type { Safety } from "../robot/Safety.ts"
 import { disarmIfNeeded } from "../robot/switches.ts"
 import * as Ticket from "../robot/ticket.ts"
-
-/** A robot that a fiber can reach. */
-export interface Reached {
-  readonly name: string
-  /** The key of its Safety. */
-  readonly key: string
-  readonly safety: Safety
-  readonly runtime: Runtime | undefined
-}
-
-const safetyKey = /^(effect-jido\/robot\/(.*)#\d+)\/Safety$/s
-
-const robotsIn = ({ mapUnsafe: services }: Context.Context<never>): ReadonlyArray<Reached> =>
-  Array.from(services).flatMap(([key, safety]) => {
-    const [, prefix, name] = safetyKey.exec(key) ?? []
-    return name === undefined ? [] : [{ name, key, safety, runtime: services.get(`${prefix}/Runtime`) }]
-  })
 
 export const robotsInReach: Effect.Effect<ReadonlyArray<Reached>> = Effect.map(Effect.context<never>(), robotsIn)
 

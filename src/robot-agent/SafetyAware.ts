@@ -5,7 +5,7 @@ import * as Schema from "effect/Schema"
 import * as Action from "../agent/Action.ts"
 import { type Context as ActionContext, defineAction } from "../agent/program.ts"
 import { SafetyDisarmed, SafetyNotArmed } from "../robot/errors.ts"
-import { safetiesNamed } from "../robot/keys.ts"
+import { robotsIn } from "../robot/keys.ts"
 import { quote } from "../robot/opaque.ts"
 import type * as Robot from "../robot/Robot.ts"
 import type { Safety } from "../robot/Safety.ts"
@@ -32,7 +32,7 @@ const safetyOf = Effect.fnUntraced(function* (
   const services = yield* Effect.context<never>()
   const [name, found] =
     typeof robot === "string"
-      ? [robot, safetiesNamed(services, robot)]
+      ? [robot, robotsIn(services).flatMap(({ name, safety }) => (name === robot ? [safety] : []))]
       : [robot.name, Option.toArray(Context.getOption(services, robot.Safety))]
   if (found.length > 1)
     return yield* unknown(`found ${found.length} robots named ${quote(name)}. Give the robot itself`)
