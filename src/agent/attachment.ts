@@ -10,6 +10,8 @@ import type { State } from "./state.ts"
 export interface Arrival {
   /** Provided to the signal's turn. */
   readonly services: Context.Context<never>
+  /** Takes the place of the signal that came. */
+  readonly signal?: Signal | undefined
   /**
    * Set if the plugin has already begun to act on the signal. It then enters even a full mailbox, and its caller gets
    * this result, or error, without waiting for the turns ahead of it.

@@ -6,7 +6,8 @@ import { NoRoute } from "../agent/errors.ts"
 import { quote } from "../robot/opaque.ts"
 import { robotOf } from "../robot-agent/robotOf.ts"
 import type * as AgentServer from "../runtime/AgentServer.ts"
-import { restoredMark } from "../signal/lineage.ts"
+import { Restrained } from "../runtime/restraint.ts"
+import { restoredMark, toolMark } from "../signal/lineage.ts"
 import * as Router from "../signal/Router.ts"
 import * as Signal from "../signal/Signal.ts"
 import { AgentRequired } from "./errors.ts"
@@ -42,7 +43,11 @@ const asTurn = Effect.fnUntraced(function* (
     const advice = ` If the action does not need that, give agent ${quote(definition.name)} the robot's plugin.`
     return yield* notArmed(unguarded, `Action ${quote(action.name)}`, advice)
   }
-  const options = { source: "/tools", extensions: locked.length > 0 ? { [restoredMark]: true } : undefined }
+  const extensions = {
+    ...(locked.length > 0 && { [restoredMark]: true }),
+    ...((yield* Restrained) && { [toolMark]: true }),
+  }
+  const options = { source: "/tools", extensions }
   const signal = types
     .map((type) => Signal.make(type, input, options))
     .find((candidate) => Router.match(definition.router, candidate).some(({ target }) => target === action))

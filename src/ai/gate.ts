@@ -6,6 +6,7 @@ import { type Reached, robotsIn } from "../robot/keys.ts"
 import { quote } from "../robot/opaque.ts"
 import { disarmIfNeeded } from "../robot/switches.ts"
 import * as Ticket from "../robot/ticket.ts"
+import { Restrained } from "../runtime/restraint.ts"
 
 export const robotsInReach: Effect.Effect<ReadonlyArray<Reached>> = Effect.map(Effect.context<never>(), robotsIn)
 
@@ -44,7 +45,8 @@ export const notArmed = ({ name, state }: Locked, subject: string, advice = ""):
 
 /**
  * Runs a tool. Unless it may arm, it holds a void ticket for each robot that is not armed, so nothing in it can arm
- * one. Nothing runs while a robot is in `error`, so nothing can force a disarm.
+ * one, and its restraint keeps all that it sets going from arming or forcing a disarm later. Nothing starts while a
+ * robot is in `error`.
  */
 export const throughGate = Effect.fnUntraced(function* <A, E, R>(
   options: { readonly subject: string; readonly arm: boolean; readonly only?: string | undefined },
@@ -67,5 +69,6 @@ export const throughGate = Effect.fnUntraced(function* <A, E, R>(
     if (!free && state !== "error" && concerned) locked.push({ ...robot, state })
     tickets.push(free ? ticket : Ticket.takeVoid(robot.safety))
   }
-  return yield* holding(tickets, run(locked))
+  const held = holding(tickets, run(locked))
+  return yield* options.arm ? held : Effect.provideService(held, Restrained, true)
 })

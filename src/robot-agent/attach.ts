@@ -4,8 +4,10 @@ import * as Effect from "effect/Effect"
 import type { Attachment, Dock } from "../agent/attachment.ts"
 import type * as Scope from "effect/Scope"
 import type * as Message from "../robot/Message.ts"
+import { isRestrained } from "../robot/restraint.ts"
 import type * as Robot from "../robot/Robot.ts"
 import * as Ticket from "../robot/ticket.ts"
+import { lentFor, markRestrained } from "../runtime/restraint.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { bridge } from "./bridge.ts"
 import { asksToDisarm, isFor, isRestored } from "./gate.ts"
@@ -39,13 +41,15 @@ export const attach = Effect.fnUntraced(function* (
   let lastSafetyError: Message.HardwareError | undefined
   let lastJointState = yield* readJoints(runtime)
 
-  const arrive = Effect.fnUntraced(function* (signal: Signal) {
+  const arrive = Effect.fnUntraced(function* (sent: Signal) {
+    // As a mark, a tool's restraint reaches the timers that the turn sets.
+    const signal = (yield* isRestrained) ? markRestrained(sent) : sent
     const disarms = signal.type === "bb.command.execute" && asksToDisarm(signal.data) && isFor(robot, signal.data)
     const result = disarms ? yield* startDisarm(runtime) : undefined
     // The sender's tickets go along: work that a disarm has overtaken cannot get round it with a new signal.
     const tickets = yield* Ticket.handOn(isRestored(signal) ? Ticket.takeVoid(safety) : Ticket.take(safety))
-    const services = Context.add(tickets, AgentScope, scope)
-    return { services: result ? Context.add(services, DisarmedOnArrival, result) : services, result }
+    const services = lentFor(signal, Context.add(tickets, AgentScope, scope))
+    return { signal, services: result ? Context.add(services, DisarmedOnArrival, result) : services, result }
   })
 
   const mirror = Effect.gen(function* () {

@@ -41,8 +41,8 @@ export interface Safety {
   readonly disarm: (options?: {
     readonly timeout?: Duration.Input | undefined
   }) => Effect.Effect<void, AlreadyDisarmed | DisarmFailed | InError>
-  /** Leaves `error` for `disarmed`, on your word that the hardware is safe. */
-  readonly forceDisarm: Effect.Effect<void, NotInError>
+  /** Leaves `error` for `disarmed`, on your word that the hardware is safe. What a tool began gets `in_error`. */
+  readonly forceDisarm: Effect.Effect<void, NotInError | InError>
   /** Adds a handler for the life of the Scope. If that ends while the robot is armed, its `disarm` runs. */
   readonly register: <R = never>(handler: Handler<R>) => Effect.Effect<void, never, R | Scope.Scope>
   /**

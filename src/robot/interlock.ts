@@ -21,6 +21,7 @@ import { announcer, awaitOutcome, type Fork, layerContext } from "./fibers.ts"
 import type * as Message from "./Message.ts"
 import { quote } from "./opaque.ts"
 import type { Path, PubSub } from "./PubSub.ts"
+import { isRestrained, mayNotArm } from "./restraint.ts"
 import type { ArmError, Handler, Safety, State } from "./Safety.ts"
 import * as Ticket from "./ticket.ts"
 
@@ -172,6 +173,7 @@ export const makeSafety: (settings: Settings, pubsub: PubSub) => Effect.Effect<S
     /** Call it uninterruptibly, and let `restore` lift that for the wait. */
     const requestArm = (
       ticket: Ticket.Ticket,
+      restrained: boolean,
       restore: <A, E>(wait: Effect.Effect<A, E>) => Effect.Effect<A, E>,
     ): Effect.Effect<void, ArmError> => {
       if (closed || Ticket.isVoid(ticket)) return Effect.fail(Ticket.disarmed(`Arming ${quote(settings.name)}`))
@@ -180,6 +182,7 @@ export const makeSafety: (settings: Settings, pubsub: PubSub) => Effect.Effect<S
       if (state === "disarming") {
         return Effect.fail(new StillDisarming({ message: `${robot} is still disarming. Wait until it is disarmed.` }))
       }
+      if (restrained) return Effect.fail(mayNotArm(`Arming ${quote(settings.name)}`))
       if (arming) return restore(awaitOutcome(arming.outcome))
       const attempt: Arming = (arming = { outcome: Deferred.makeUnsafe(), abort: Deferred.makeUnsafe() })
       fork(powerUp(attempt)).addObserver((exit) => Deferred.doneUnsafe(attempt.outcome, Exit.succeed(exit)))
@@ -245,12 +248,20 @@ export const makeSafety: (settings: Settings, pubsub: PubSub) => Effect.Effect<S
       isArmed: Effect.sync(() => state === "armed"),
       arm: Effect.flatMap(
         Effect.suspend(() => Ticket.check(safety, `Arming ${quote(settings.name)}`)),
-        (ticket) => Effect.uninterruptibleMask((restore) => requestArm(ticket, restore)),
+        (ticket) =>
+          Effect.flatMap(isRestrained, (restrained) =>
+            Effect.uninterruptibleMask((restore) => requestArm(ticket, restrained, restore)),
+          ),
       ),
       disarm: (options) => Effect.suspend(() => requestDisarm(options?.timeout)),
       forceDisarm: Effect.gen(function* () {
+        const restrained = yield* isRestrained
         // A second try at disarming may be running.
         while (state === "error" && disarming) yield* Effect.ignore(Deferred.await(disarming.done))
+        if (state === "error" && restrained) {
+          const message = `${robot} is in error, and what a tool began cannot force a disarm. Ask the operator to check it.`
+          return yield* new InError({ message })
+        }
         if (state === "error") return enter("disarmed")
         return yield* new NotInError({
           message: `${robot} is ${state}, and forceDisarm only leaves error. Use disarm.`,

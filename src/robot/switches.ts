@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { DisarmFailed, InError } from "./errors.ts"
 import type { PubSub } from "./PubSub.ts"
+import { isRestrained, mayNotArm } from "./restraint.ts"
 import type { ArmError, Safety } from "./Safety.ts"
 import * as Ticket from "./ticket.ts"
 
@@ -10,7 +11,8 @@ export const armWhenReady: (safety: Safety, pubsub: PubSub) => Effect.Effect<"ar
   function* (safety, pubsub) {
     const transitions = yield* pubsub.subscribe(["state_machine"])
     while ((yield* safety.state) === "disarming") yield* transitions.take
-    // A replaced Safety would not look at tickets.
+    // A replaced Safety would not look at tickets, nor at who asks.
+    if ((yield* isRestrained) && (yield* safety.state) === "disarmed") return yield* mayNotArm('Command "arm"')
     yield* Ticket.check(safety, 'Command "arm"')
     yield* safety.arm
     return "armed" as const

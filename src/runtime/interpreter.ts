@@ -27,6 +27,7 @@ import { post } from "./mailbox.ts"
 import { Envelope, type Process, type Source } from "./process.ts"
 import { isRecording, nameOf, recordDirective } from "./recorder.ts"
 import { refuse } from "./refusal.ts"
+import { lentFor } from "./restraint.ts"
 import { sense } from "./supervision.ts"
 import { counted, metersOf, observeAction, spanned } from "./telemetry.ts"
 
@@ -40,7 +41,7 @@ export const sourceOf = (
   agentId: process.id,
   cause: envelope?.signal,
   span,
-  borrowed: envelope?.services,
+  borrowed: lentFor(envelope?.signal, envelope?.services),
 })
 
 /** Records on each signal in the directives where it comes from. This is done before the commit, which may store them. */

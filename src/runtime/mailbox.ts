@@ -156,6 +156,7 @@ export const greet = Effect.fnUntraced(function* (
       attachment.arrive && (yield* Effect.provideContext(attachment.arrive(envelope.signal), process.services))
     if (arrival === undefined) continue
     envelope.services = Context.merge(envelope.services ?? Context.empty(), arrival.services)
+    envelope.signal = arrival.signal ?? envelope.signal
     result ??= arrival.result
   }
   return result

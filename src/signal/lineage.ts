@@ -4,6 +4,9 @@ import type { Signal } from "./Signal.ts"
 /** The extension that marks a signal restored from storage, and every signal that it causes. */
 export const restoredMark = "jidorestored"
 
+/** The extension that marks a signal from a tool which may not arm a robot, and every signal that it causes. */
+export const toolMark = "jidotool"
+
 const traceparentForm = /^(?!ff)[0-9a-f]{2}-(?!0{32})([0-9a-f]{32})-(?!0{16})([0-9a-f]{16})-([0-9a-f]{2})(-|$)/
 
 /** The span that a W3C `traceparent` names. A malformed one is ignored, as that standard asks. */
@@ -37,6 +40,7 @@ export const descend = (signal: Signal, { agentId, cause, span }: Origin): Signa
     next.causationid ??= cause.id
     next.correlationid ??= cause.correlationid ?? cause.id
     if (cause[restoredMark] !== undefined) next[restoredMark] = true
+    if (cause[toolMark] !== undefined) next[toolMark] = true
   }
   const traceparent = span === undefined ? cause?.traceparent : traceparentOf(span)
   if (traceparent !== undefined && (forwarded || signal.traceparent === undefined)) {

@@ -288,3 +288,81 @@ describe("an action that arms", () => {
     }).pipe(Effect.provide(ArmLive)),
   )
 })
+
+describe("an action that is called while the robot is armed", () => {
+  const params = { to: Schema.Literals(["arm", "forceDisarm"]) }
+  const Switch = Action.make("switch", {
+    params,
+    run: ({ to }) => Arm.Safety.use((safety): Effect.Effect<void, unknown> => safety[to]),
+  })
+  const Slowly = Action.make("slowly", {
+    params,
+    run: (params) => Effect.delay(Effect.asVoid(Action.run(Switch(params))), 1000),
+  })
+  const Timer = Action.make("timer", {
+    params: { type: Schema.String, data: Schema.Unknown },
+    run: ({ type, data }) =>
+      Effect.succeed(Action.outcome({ directives: [Directive.schedule(1000, Signal.make(type, data))] })),
+  })
+  const Task = Action.make("task", {
+    params,
+    run: (params) => Effect.succeed(Action.outcome({ directives: [Directive.run(Slowly(params))] })),
+  })
+  const routes = { switch: Switch, slowly: Slowly, timer: Timer, task: Task }
+  const agents = {
+    operator: Agent.make("operator", { plugins: [RobotPlugin.make({ robot: Arm })], routes }),
+    bare: Agent.make("bare", { routes }),
+  }
+
+  /** Makes the call on an armed robot, does something meanwhile, and lets the call's consequences play out. */
+  const play = (name: keyof typeof agents, how: string, input: Schema.Json, escalate?: "disarm" | "error") =>
+    Effect.gen(function* () {
+      const [agent, safety] = [agents[name] as typeof agents.bare, yield* Arm.Safety]
+      const server = yield* AgentServer.start(agent)
+      const timer = Signal.make<string, unknown>("timer", input)
+      const Forward = Action.make("forward", { run: () => Effect.asVoid(server.call(timer as Signal.Signal)) })
+      const Alone = Action.make("alone", { params, run: (to) => Effect.asVoid(Action.run(Slowly(to))) })
+      const tools = Tools.fromActions([Slowly, Timer, Task, Forward, Alone])
+      yield* safety.arm
+      yield* how === "no tool"
+        ? server.cast(timer as Signal.Signal)
+        : callTool(tools, how as "timer", input).pipe(
+            Effect.provide(tools.layer),
+            Tools.session({ agent, server }),
+            Effect.forkChild,
+          )
+      yield* settle
+      if (escalate) yield* safety.reportError(["gripper"], "too hot", { escalate })
+      yield* Effect.andThen(TestClock.adjust("5 seconds"), settle)
+      return { state: yield* safetyState, pan: yield* pan }
+    }).pipe(Effect.scoped, Effect.provide([ArmLive, captureLogs().layer]))
+
+  const ways = [
+    ["operator", "slowly"],
+    ["operator", "timer"],
+    ["operator", "task"],
+    ["operator", "forward"],
+    ["operator", "alone"],
+    ["bare", "slowly"],
+    ["bare", "timer"],
+    ["bare", "task"],
+  ] as const
+
+  it.effect.each(ways.map(([agent, how]) => ({ agent, how })))("cannot undo a fault: $agent, $how", ({ agent, how }) =>
+    Effect.gen(function* () {
+      const asking = (to: string) => ({ to, type: "switch", data: { to } })
+      const disarmed = yield* play(agent, how, asking("arm"), "disarm")
+      const failed = yield* play(agent, how, asking("forceDisarm"), "error")
+      assert.deepStrictEqual([disarmed.state, failed.state], ["disarmed", "error"])
+    }),
+  )
+
+  it.effect("can set a timer that moves, while only a timer that no tool set can arm", () =>
+    Effect.gen(function* () {
+      const execute = (data: Schema.Json) => ({ type: "bb.command.execute", data })
+      assert.strictEqual((yield* play("operator", "timer", execute({ command: "pan", goal: { angle: 1 } }))).pan, 1)
+      assert.strictEqual((yield* play("operator", "timer", execute({ command: "arm" }), "disarm")).state, "disarmed")
+      assert.strictEqual((yield* play("operator", "no tool", execute({ command: "arm" }), "disarm")).state, "armed")
+    }),
+  )
+})
