@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type * as Directive from "../agent/Directive.ts"
 import { timestamp } from "../signal/identity.ts"
+import { restoredMark } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import { report } from "./errorPolicy.ts"
 import { DirectiveFailed } from "./errors.ts"
@@ -64,6 +65,8 @@ export const startJob = (
 export interface Stored {
   readonly key: string
   readonly dueAt: number
+  /** Whether what is due at `dueAt` may have been tried before. */
+  readonly restored?: boolean | undefined
   /** Marks an envelope as the one that finishes the work, or moves it on to `next`. */
   readonly settle: (envelope: Envelope, next?: number) => Envelope
 }
@@ -89,8 +92,9 @@ export const startCron = (process: Process, directive: Directive.Cron, stored?: 
       let waiting = false
       for (let at = stored?.dueAt ?? nextTick(directive, now()); ;) {
         yield* Effect.sleep(at - now())
+        const mark = stored?.restored === true && at === stored.dueAt ? { [restoredMark]: true } : undefined
         // The same instant always gives the same id.
-        const envelope = new Envelope({ ...signal, id: `${signal.id}-${at}`, time: timestamp(at) })
+        const envelope = new Envelope({ ...signal, ...mark, id: `${signal.id}-${at}`, time: timestamp(at) })
         // A timer can fire a moment early, and must not find the same instant again.
         at = nextTick(directive, Math.max(now(), at))
         if (waiting) continue

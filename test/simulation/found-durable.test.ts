@@ -208,3 +208,18 @@ durably("does not arm for what an overtaken turn emits to another agent", () =>
     assert.strictEqual(yield* safety.state, "armed")
   }),
 )
+
+durably("does not arm for a cron tick that is tried again behind a disarm, but does for the next", (faults) =>
+  Effect.gen(function* () {
+    const [operator, safety] = [yield* Jido.agent(Operator, "operator"), yield* Arm.Safety]
+    yield* operator.call(note("set", [Directive.cron("* * * * * *", arm())]))
+    faults.commit.push(fail)
+    faults.load.push(fail)
+    yield* pause(1000)
+    assert.strictEqual(yield* safety.state, "armed")
+    yield* Effect.andThen(safety.disarm(), awhile)
+    assert.strictEqual(yield* safety.state, "disarmed")
+    yield* pause(200)
+    assert.strictEqual(yield* safety.state, "armed")
+  }),
+)

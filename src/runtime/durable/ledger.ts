@@ -37,7 +37,12 @@ export const reread = (site: Site, resident: Resident, by: "turn" | "request"): 
       if (record.revision !== resident.record.revision) process.agent = agent
       process.link = details.link
       const now = site.clock.currentTimeMillisUnsafe()
-      const pending = work.map((item) => (item.order._tag === "Timer" && item.dueAt <= now ? restore(item) : item))
+      const pending = work.map((item) => {
+        if (item.dueAt > now) return item
+        // Of a cron job only the tick that is due comes late, so its own signal stays as it is.
+        if (item.order._tag === "Cron") return { ...item, restored: true }
+        return item.order._tag === "Timer" ? restore(item) : item
+      })
       Object.assign(resident, { record, details, pending })
       yield* Effect.andThen(readChildren(site, process), refresh(process))
       // Last, since it is what tells `pass` that storage failed the turn.

@@ -10,6 +10,7 @@ import { cancelJob, startCron, startJob, startTimer, type Stored } from "../jobs
 import { runtimeSignal } from "../lifecycleSignals.ts"
 import { greet, post } from "../mailbox.ts"
 import { Envelope, type Source } from "../process.ts"
+import { lentFor } from "../restraint.ts"
 import { tendChild } from "./children.ts"
 import { backoffMs, unlisted } from "./courier.ts"
 import { isLetter, type Item, type Order } from "./orders.ts"
@@ -36,9 +37,10 @@ export const retryLater = (resident: Resident, key: string | undefined): void =>
   )
 }
 
-const storedAs = ({ key, dueAt }: Item): Stored => ({
+const storedAs = ({ key, dueAt, restored }: Item): Stored => ({
   key,
   dueAt,
+  restored,
   settle: (envelope, next) => Object.assign(envelope, { settles: { key, next } }),
 })
 
@@ -151,7 +153,8 @@ const sourceFor = Effect.fnUntraced(function* (
   const envelope = new Envelope(runtimeSignal(process, "jido.agent.resumed", {}))
   const stand = restored === true ? new Envelope(markRestored(envelope.signal)) : envelope
   if (order._tag === "Run" || order._tag === "Custom") yield* greet(process, stand)
-  return { ...sourceOf(process, stand, undefined), cause: ("cause" in order ? order.cause : undefined) ?? stand.signal }
+  const cause = ("cause" in order ? order.cause : undefined) ?? stand.signal
+  return { ...sourceOf(process, stand, undefined), cause, borrowed: lentFor(cause, stand.services) }
 })
 
 /** Makes what runs match what is stored: it ends what is no longer there, and starts what is not running. */
