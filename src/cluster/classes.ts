@@ -24,6 +24,9 @@ const partsOf = (ast: AST): ReadonlyArray<AST> => {
   if (ast._tag === "Declaration") return ast.typeParameters
   if (ast._tag === "Objects") return [...ast.propertySignatures, ...ast.indexSignatures].map(({ type }) => type)
   if (ast._tag === "Arrays") return [...ast.elements, ...ast.rest]
+  // A robot's `reason` takes any value, and names the classes that it knows.
+  const mayBe = ast.annotations?.["effect-jido/mayBe"]
+  if (typeof mayBe === "function") return [mayBe()]
   if (ast._tag === "Suspend") return [ast.thunk()]
   return ast._tag === "Union" ? ast.types : []
 }

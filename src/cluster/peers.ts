@@ -18,7 +18,7 @@ import { descend } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import type { Calls } from "./calls.ts"
 import type { Question, Subscription } from "./protocol.ts"
-import { withRobotName } from "./robots.ts"
+import { standingOf, withRobotName } from "./robots.ts"
 import type { Transport } from "./transport.ts"
 
 export const makePeers = Effect.fnUntraced(function* (
@@ -38,9 +38,10 @@ export const makePeers = Effect.fnUntraced(function* (
     _tag: "Deliver" | "Notify",
     signal: Signal,
   ): Effect.Effect<Effect.Effect<void>, Unavailable> =>
-    Effect.suspend(() => {
+    Effect.withFiber((sender) => {
       const entered = Deferred.makeUnsafe<void, Unavailable>()
-      const turn = fork(Stream.runForEach(subscribe(id, { _tag, signal }), () => Deferred.succeed(entered, undefined)))
+      const sent = Stream.runForEach(subscribe(id, { _tag, signal }), () => Deferred.succeed(entered, undefined))
+      const turn = fork(Effect.provideContext(sent, standingOf(sender.context)))
       const closed = Exit.fail(new AgentStopped({ id, reason: "shutdown" }))
       turn.addObserver((exit) => Deferred.doneUnsafe(entered, Exit.hasInterrupts(exit) ? closed : exit))
       return Effect.as(Deferred.await(entered), Fiber.join(turn))

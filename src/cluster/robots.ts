@@ -1,4 +1,5 @@
 // What the cluster knows of robots: their agents stay put, and nothing that the network delays undoes a disarm.
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
@@ -6,6 +7,7 @@ import type * as Agent from "../agent/Agent.ts"
 import { markRestored } from "../runtime/durable/resident.ts"
 import { greet } from "../runtime/mailbox.ts"
 import { Envelope, type Process } from "../runtime/process.ts"
+import { markRestrained, Restrained } from "../runtime/restraint.ts"
 import * as Signal from "../signal/Signal.ts"
 import type { Message } from "./protocol.ts"
 
@@ -30,6 +32,24 @@ export const withRobotName = (signal: Signal.Signal): Signal.Signal => {
   const { type, data } = signal
   if (!type.startsWith("bb.") || !Predicate.hasProperty(data, "robot")) return signal
   return Predicate.hasProperty(data.robot, "name") ? { ...signal, data: { ...data, robot: data.robot.name } } : signal
+}
+
+/** As much of a robot's ticket as tells whether a disarm has voided it. */
+interface Ticket {
+  readonly ledger: { readonly current: Ticket }
+}
+
+/** The same reference as in robot/ticket.ts, which the cluster must not load. */
+const Tickets = Context.Reference<ReadonlyArray<Ticket>>("effect-jido/robot/Tickets", { defaultValue: () => [] })
+
+/** What a robot asks of a signal's sender, for a fiber that sends in its place. */
+export const standingOf: (sender: Context.Context<never>) => Context.Context<never> = Context.pick(Tickets, Restrained)
+
+/** A fiber's tickets and restraint cannot cross the network, so marks on its signal stand for them. */
+export const withStanding = (signal: Signal.Signal, sender: Context.Context<never>): Signal.Signal => {
+  const overtaken = Context.get(sender, Tickets).some((ticket) => ticket.ledger.current !== ticket)
+  const marked = overtaken ? markRestored(signal) : signal
+  return Context.get(sender, Restrained) ? markRestrained(marked) : marked
 }
 
 const execute = "bb.command.execute"

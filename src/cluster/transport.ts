@@ -13,11 +13,18 @@ import { AgentStopped, TransportFailed } from "../runtime/errors.ts"
 import type { Node } from "./node.ts"
 import { type Message, type Question, Region, type Subscription } from "./protocol.ts"
 import { defaultGroup, type Regions } from "./regions.ts"
+import { withStanding } from "./robots.ts"
 import type { Wire } from "./wire.ts"
 
 export interface Transport {
   readonly ask: (id: string, question: Question) => Effect.Effect<unknown, unknown>
   readonly subscribe: (id: string, subscription: Subscription) => Stream.Stream<unknown, unknown>
+}
+
+/** A message as it is to arrive, with its text unless it is sure to stay on this node. */
+interface Packed<Operation> {
+  readonly message: Message<Operation>
+  readonly text?: string
 }
 
 /** The wait before an agent that has moved is looked for again. */
@@ -109,19 +116,28 @@ export const makeTransport = Effect.fnUntraced(function* (
     })
   }
 
-  /** Where an agent of the default group is, is chance. So what could not reach another node does not reach this one. */
-  const textOf = (message: Message<unknown>, region: string): Effect.Effect<string | undefined, unknown> =>
-    regions.groupOf(message.id) !== defaultGroup && regions.isHeld(region)
-      ? Effect.undefined
-      : wire.writeMessage(message)
+  /** Where an agent of the default group is, is chance. So this node gets for it only what another node would. */
+  const pack = <Operation extends Question | Subscription>(
+    given: Message<Operation>,
+    region: string,
+  ): Effect.Effect<Packed<Operation>, unknown> =>
+    Effect.withFiber(({ context }): Effect.Effect<Packed<Operation>, unknown> => {
+      const { id, operation } = given
+      if (regions.groupOf(id) !== defaultGroup && regions.isHeld(region)) return Effect.succeed({ message: given })
+      const message =
+        "signal" in operation
+          ? { ...given, operation: { ...operation, signal: withStanding(operation.signal, context) } }
+          : given
+      return Effect.map(wire.writeMessage(message), (text) => ({ message, text }))
+    })
 
   const ask: Transport["ask"] = (id, operation) =>
     Effect.suspend(() => {
-      const message = { id, from: site.run, number: ++sent, operation }
+      const given = { id, from: site.run, number: ++sent, operation }
       const region = regions.of(id)
       const wait = patience(region)
       const method = operation._tag === "AwaitCompletion" || operation._tag === "AwaitChild" ? "Wait" : "Ask"
-      const send = (text: string | undefined): Effect.Effect<unknown, unknown> =>
+      const send = ({ message, text }: Packed<Question>): Effect.Effect<unknown, unknown> =>
         text === undefined || regions.isHeld(region)
           ? node.answer(message)
           : client(region)
@@ -132,7 +148,7 @@ export const makeTransport = Effect.fnUntraced(function* (
                 Effect.flatMap((answer) => wire.readAnswer(wire.formOf(operation), answer)),
               )
       const attempt: Effect.Effect<unknown, unknown> = contact(region).pipe(
-        Effect.flatMap(() => textOf(message, region)),
+        Effect.flatMap(() => pack(given, region)),
         Effect.flatMap(send),
         Effect.catchCause((cause) => (hasMoved(id, cause) ? Effect.andThen(wait, attempt) : Effect.failCause(cause))),
       )
@@ -141,10 +157,10 @@ export const makeTransport = Effect.fnUntraced(function* (
 
   const subscribe: Transport["subscribe"] = (id, operation) =>
     Stream.suspend(() => {
-      const message = { id, from: site.run, number: ++sent, operation }
+      const given = { id, from: site.run, number: ++sent, operation }
       const region = regions.of(id)
       const wait = patience(region)
-      const send = (text: string | undefined): Stream.Stream<unknown, unknown> =>
+      const send = ({ message, text }: Packed<Subscription>): Stream.Stream<unknown, unknown> =>
         text === undefined || regions.isHeld(region)
           ? node.subscribe(message)
           : client(region)
@@ -155,7 +171,7 @@ export const makeTransport = Effect.fnUntraced(function* (
                 Stream.mapEffect((answer) => wire.readAnswer(wire.formOf(operation), answer)),
               )
       const attempt: Stream.Stream<unknown, unknown> = contact(region).pipe(
-        Effect.flatMap(() => textOf(message, region)),
+        Effect.flatMap(() => pack(given, region)),
         Effect.map(send),
         Stream.unwrap,
         Stream.catchCause((cause) =>

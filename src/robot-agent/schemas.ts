@@ -6,14 +6,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaGetter from "effect/SchemaGetter"
 import type { Codec, Fields } from "../agent/shape.ts"
 import { withDefault } from "../agent/withDefault.ts"
-import {
-  CommandFailed,
-  InvalidInputs,
-  ReactorFailed,
-  ReactorHalted,
-  SafetyDisarmed,
-  UnknownWorkflow,
-} from "../robot/errors.ts"
+import { CommandFailed, ReactorFailed, ReactorHalted, SafetyDisarmed } from "../robot/errors.ts"
 import * as Message from "../robot/Message.ts"
 import { Opaque } from "../robot/opaque.ts"
 import * as Robot from "../robot/Robot.ts"
@@ -87,7 +80,7 @@ const withReasons = <F extends { readonly reason: unknown }>(
   remake: (fields: F) => F,
   robot: Robot.Any,
 ): Codec => {
-  const known = Schema.Union([UnknownWorkflow, InvalidInputs, ...robot.commands.flatMap(({ error }) => error ?? [])])
+  const known = Schema.Union(robot.commands.flatMap(({ error }) => error ?? []))
   const json = Schema.toCodecJson(known)
   const convert = (change: (reason: unknown) => Option.Option<unknown>) =>
     SchemaGetter.transform((error: F) =>

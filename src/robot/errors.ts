@@ -174,6 +174,8 @@ export const Reason: Schema.Codec<unknown, Schema.Json> = opaqueOr(
     CommandCrashed,
     WaitTimeout,
     InvalidParameter,
+    UnknownWorkflow,
+    InvalidInputs,
     WorkflowCrashed,
     ArmFailed,
     DisarmFailed,

@@ -35,8 +35,10 @@ const toJson = (value: unknown): Schema.Json => {
 export const opaqueOr = <A>(known: Schema.Codec<A, unknown>): Schema.Codec<unknown, Schema.Json> => {
   const codec = Schema.toCodecJson(known)
   const [isKnown, encode, decode] = [Schema.is(known), Schema.encodeSync(codec), Schema.decodeOption(codec)]
+  // The cluster finds classes by walking a Schema, and follows this annotation.
+  const anything = Schema.Unknown.annotate({ "effect-jido/mayBe": () => known.ast })
   return Schema.Json.pipe(
-    Schema.decodeTo(Schema.Unknown, {
+    Schema.decodeTo(anything, {
       decode: SchemaGetter.transform((json: Schema.Json): unknown => Option.getOrElse(decode(json), () => json)),
       encode: SchemaGetter.transform((value: unknown) => (isKnown(value) ? encode(value) : toJson(value))),
     }),

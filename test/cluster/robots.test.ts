@@ -1,12 +1,21 @@
 import { assert, describe, it } from "@effect/vitest"
 import { Context, Effect, Fiber, Layer, Option, Schema } from "effect"
-import { Agent, Jido, Signal } from "effect-jido"
+import { Action, Agent, Directive, Dispatch, Jido, Signal } from "effect-jido"
 import { JidoCluster } from "effect-jido/cluster"
-import { Command, CommandFailed, Robot, RobotPlugin, SafetyDisarmed, Simulation, So101 } from "effect-jido/robot"
+import {
+  Command,
+  CommandFailed,
+  Robot,
+  RobotPlugin,
+  SafetyDisarmed,
+  Simulation,
+  So101,
+  StateNotAllowed,
+} from "effect-jido/robot"
 import { Sharding } from "effect/cluster"
 import { SqlClient } from "effect/sql"
 import { connect, freshClusterAddress, postgres } from "../sql/databases.ts"
-import { Clerk, Here } from "./agents.ts"
+import { Clerk, direct, Here } from "./agents.ts"
 import { open, quick, shardGroup } from "./nodes.ts"
 import { eventually, footing, freePort } from "./rig.ts"
 
@@ -15,7 +24,21 @@ class Jammed extends Schema.TaggedError<Jammed>()("jammed", { since: Schema.Date
 const Hold = Command.make("hold", { run: () => Effect.never })
 const Grip = Command.make("grip", { error: Jammed, run: () => Effect.fail(new Jammed({ since: new Date(5) })) })
 const Arm = Robot.make("arm", { model: So101.model, commands: [Hold, Grip] })
-const Operator = Agent.make("operator", { plugins: [RobotPlugin.make({ robot: Arm })] })
+
+/** Has a clerk, or another operator, ask to arm. With `overtaken`, a disarm comes first. */
+const Delegate = Action.make("delegate", {
+  params: { to: Schema.String, by: Schema.Literals(["emit", "call"]), overtaken: Schema.Boolean },
+  error: Schema.Unknown,
+  run: Effect.fnUntraced(function* ({ to, by, overtaken }) {
+    if (overtaken) yield* Effect.ignore((yield* Arm.Safety).disarm())
+    const emit = (signal: Signal.Signal, id: string) => Directive.emit(signal, { to: Dispatch.agent(id) })
+    const arm = Signal.make("bb.command.execute", { command: "arm" })
+    const signal = to === "b/second" ? arm : direct(emit(arm, "b/operator"))
+    if (by === "call") yield* Option.getOrThrow(yield* Jido.whereis(to)).call(signal)
+    return Action.outcome({ directives: by === "emit" ? [emit(signal, to)] : [] })
+  }),
+})
+const Operator = Agent.make("operator", { plugins: [RobotPlugin.make({ robot: Arm })], routes: { delegate: Delegate } })
 
 const execute = (command: string): Signal.Signal => Signal.make("bb.command.execute", { command, robot: Arm })
 
@@ -66,7 +89,9 @@ describe.skipIf(!postgres.available)("a robot in a cluster", () => {
   it.live("is driven from another node, where a disarm passes a running command and a full mailbox", () =>
     Effect.gen(function* () {
       const { a, b, robot, operator, runtime, becomes } = yield* workshop()
-      assert.nestedInclude(yield* Effect.flip(operator.call(execute("grip"))), { "reason._tag": "state_not_allowed" })
+      const refused = yield* Effect.flip(operator.call(execute("grip")))
+      assert.instanceOf(refused, CommandFailed)
+      assert.instanceOf(refused.reason, StateNotAllowed)
       yield* operator.call(execute("arm"))
       const jammed = yield* Effect.flip(operator.call(execute("grip")))
       assert.instanceOf(jammed, CommandFailed)
@@ -110,6 +135,26 @@ describe.skipIf(!postgres.available)("a robot in a cluster", () => {
         Effect.ignore(send).pipe(Effect.andThen(Effect.orDie(runtime.run("arm"))), Effect.andThen(send)),
       )
       assert.instanceOf(yield* Effect.flip(operator.call(repeated)), SafetyDisarmed)
+    }),
+  )
+
+  it.live.each([
+    { to: "a/clerk", by: "emit" },
+    { to: "a/clerk", by: "call" },
+    { to: "b/second", by: "emit" },
+  ])("is not armed through $to, which an overtaken turn reaches by $by", (way) =>
+    Effect.gen(function* () {
+      const { url, a, b, robot, operator, runtime, becomes } = yield* workshop()
+      yield* a.run(Effect.provideService(Jido.agent(Clerk, "a/clerk"), Here, "a"))
+      yield* b.run(Effect.provideContext(Jido.agent(Operator, "b/second"), robot))
+      yield* operator.call(Signal.make("delegate", { ...way, overtaken: true }))
+      // An emit stays in storage until its turn has ended.
+      yield* SqlClient.SqlClient.use((sql) =>
+        eventually(sql`SELECT 1 FROM effect_jido_work WHERE body LIKE '%ToAgent%'`, assert.isEmpty),
+      ).pipe(Effect.provide(connect(url)))
+      assert.strictEqual(yield* runtime.state, "disarmed")
+      yield* operator.call(Signal.make("delegate", { ...way, overtaken: false }))
+      yield* becomes("idle")
     }),
   )
 
