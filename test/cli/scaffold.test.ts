@@ -79,6 +79,29 @@ describe("effect-jido init", () => {
     assert.notProperty(after, "type")
   })
 
+  it.each(["its robot project", "the tutorial"])("ends %s cleanly on Ctrl-C", (which) => {
+    const root = project()
+    runIn(root, "init", "--robot")
+    link(root)
+    const blocks = read(checkout, "docs/tutorial-robot.md").split(/^```.*\n/m)
+    const main =
+      which === "the tutorial" ? blocks.find((block) => block.includes("SIGINT"))! : read(root, "src/main.ts")
+    const ctrlC = '; process.kill(process.pid, "SIGINT")'
+    fs.writeFileSync(
+      join(root, "src/main.ts"),
+      main.replace(/command: "arm".*/, `$&${ctrlC}`).replaceAll('.js"', '.ts"'),
+    )
+    const operator = "src/agents/Operator.ts"
+    fs.writeFileSync(join(root, operator), read(root, operator).replaceAll('.js"', '.ts"'))
+    const ran = spawnSync(process.execPath, ["--conditions=effect-jido-source", "src/main.ts"], {
+      cwd: root,
+      timeout: 20_000,
+      killSignal: "SIGKILL",
+      encoding: "utf8",
+    })
+    assert.deepStrictEqual([ran.stderr, ran.status], ["", 130])
+  })
+
   it("does not write through a link that leads nowhere", () => {
     const root = project()
     fs.symlinkSync(join(root, "elsewhere"), join(root, "tsconfig.json"))

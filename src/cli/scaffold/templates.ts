@@ -134,7 +134,7 @@ void test("adds each amount to the count", () =>
 export const robotProject: Files = {
   [robotFile(arm)]: robot(arm),
   [agentFile(operator)]: robotAgent(operator, arm),
-  "src/main.ts": `import { Console, Effect } from "effect"
+  "src/main.ts": `import { Console, Effect, Runtime } from "effect"
 import { Jido, Signal } from "effect-jido"
 import { Operator } from "./agents/Operator.js"
 import { Arm, ArmSimulated } from "./robots/Arm.js"
@@ -149,10 +149,12 @@ const program = Effect.gen(function* () {
 })
 
 // The robot disarms when its Layer closes, so Ctrl-C must interrupt the program and not just end the process.
-const stop = new AbortController()
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => stop.abort())
+const runMain = Runtime.makeRunMain(({ fiber, teardown }) => {
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => fiber.interruptUnsafe())
+  fiber.addObserver((exit) => teardown(exit, (code) => (process.exitCode = code)))
+})
 
-void Effect.runPromise(program.pipe(Effect.provide([Jido.layer(), ArmSimulated])), { signal: stop.signal })
+runMain(program.pipe(Effect.provide([Jido.layer(), ArmSimulated])))
 `,
   "test/Operator.test.ts": `${testImports}
 import { Operator } from "../src/agents/Operator.js"
