@@ -23,6 +23,9 @@ type Unreadable = InvalidSignal | InvalidRequest | TooLarge
 export const structuredType = "application/cloudevents+json"
 export const batchType = "application/cloudevents-batch+json"
 
+/** Whether a receiver takes a message of this Content-Type for a structured one or a batch. */
+const isEventFormat = (type: string): boolean => essenceOf(type).startsWith("application/cloudevents")
+
 const utf8 = (text: string) => new TextEncoder().encode(text)
 
 const jsonMessage = (type: string, json: unknown): Message => ({
@@ -58,9 +61,13 @@ const traceHeaders = ({ traceparent = "", tracestate = "" }: Signal.Signal): Hea
 }
 
 export const encodeOne = (given: Signal.Signal, mode: Mode): Effect.Effect<Message, InvalidSignal> =>
-  Effect.map(outgoing(given), (signal) => {
+  Effect.flatMap(outgoing(given), (signal) => {
+    if (mode === "binary" && isEventFormat(signal.datacontenttype ?? "")) {
+      const problem = `a receiver would take data of type ${signal.datacontenttype} for the event itself; use structured mode`
+      return Effect.fail(new InvalidSignal({ attribute: "datacontenttype", problem }))
+    }
     const { headers, body } = mode === "binary" ? binaryMessage(signal) : jsonMessage(structuredType, toEvent(signal))
-    return { headers: { ...headers, ...traceHeaders(signal) }, body }
+    return Effect.succeed({ headers: { ...headers, ...traceHeaders(signal) }, body })
   })
 
 export const encodeBatch = (signals: ReadonlyArray<Signal.Signal>): Effect.Effect<Message, InvalidSignal> =>
@@ -137,7 +144,7 @@ export const decodeMessage = Effect.fnUntraced(function* (
   const contentType = headers["content-type"] ?? ""
   const type = essenceOf(contentType)
   const traced = Effect.map((signal: Signal.Signal) => withTrace(headers, signal))
-  if (!type.startsWith("application/cloudevents")) {
+  if (!isEventFormat(type)) {
     return { batch: false, events: [traced(Effect.succeed(yield* decodeBinary(headers, body, limits.depth)))] }
   }
   if (type !== structuredType && type !== batchType) {

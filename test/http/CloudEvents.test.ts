@@ -39,6 +39,15 @@ describe("the HTTP binding", () => {
     }),
   )
 
+  it.effect("refuses binary mode for data that a receiver would take for the event itself", () =>
+    Effect.gen(function* () {
+      const outer = Signal.make("outer", Signal.make("inner"), { datacontenttype: "Application/CloudEvents+json" })
+      const error = yield* Effect.flip(roundTrip(outer, "binary"))
+      assert.deepInclude(error, { _tag: "invalid_signal", attribute: "datacontenttype" })
+      assert.strictEqual((yield* roundTrip(outer, "structured")).type, "outer")
+    }),
+  )
+
   it.effect.prop(
     "round-trips any JSON and any text, in both modes",
     [Schema.Json, Schema.String],
