@@ -79,7 +79,7 @@ const readJoint = (joint: Element): JointConfig => {
     parent: end("parent"),
     child: end("child"),
     origin: readOrigin(joint),
-    axis: joint.child("axis")?.vector("xyz"),
+    axis: type === "fixed" || type === "floating" ? undefined : joint.child("axis")?.vector("xyz"),
     limits: limit && {
       // Files often give a continuous joint a range, which URDF says to ignore.
       ...(type !== "continuous" && range),

@@ -35,6 +35,10 @@ describe("Urdf.parse", () => {
     assert.deepStrictEqual(clean.home, { slew: 0, luff: 0, reach: 2 })
   })
 
+  it.effect.each(["fixed", "floating"])("does not read the axis of a %s joint, which has none", (type) =>
+    Effect.map(parseJoint('<axis xyz="0"/>', type), ({ axis }) => assert.deepStrictEqual(axis, [1, 0, 0])),
+  )
+
   it.effect.each(
     Object.entries({
       "an ArrayBuffer": new TextEncoder().encode(crane).buffer,
