@@ -7,10 +7,11 @@ import type * as Directive from "../agent/Directive.ts"
 import { timestamp } from "../signal/identity.ts"
 import { restoredMark } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
+import { Envelope } from "./envelope.ts"
 import { report } from "./errorPolicy.ts"
 import { DirectiveFailed } from "./errors.ts"
 import { post } from "./mailbox.ts"
-import { Envelope, type Job, type Process } from "./process.ts"
+import type { Job, Process } from "./process.ts"
 
 // Timers, cron jobs and tasks share one set of keys, and sensors have another.
 export const jobKey = <Key extends string | undefined>(key: Key): string | Extract<Key, undefined> =>

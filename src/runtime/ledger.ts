@@ -1,7 +1,8 @@
 import type * as Effect from "effect/Effect"
 import type { Agent } from "../agent/Agent.ts"
 import type { Directive } from "../agent/Directive.ts"
-import type { Envelope, Process, Source } from "./process.ts"
+import type { Envelope } from "./envelope.ts"
+import type { Process, Source } from "./process.ts"
 
 /** Stored work that a turn finishes. A cron job's moves on to its `next` time. */
 export interface Settlement {

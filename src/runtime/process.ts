@@ -1,6 +1,5 @@
 import * as Clock from "effect/Clock"
 import * as Context from "effect/Context"
-import type * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
@@ -14,73 +13,23 @@ import type * as Semaphore from "effect/Semaphore"
 import * as Tracer from "effect/Tracer"
 import type * as Agent from "../agent/Agent.ts"
 import type { Attachment } from "../agent/attachment.ts"
-import type { Directive } from "../agent/Directive.ts"
 import type { OnParentDeath, ServerOptions } from "../agent/supervisionTypes.ts"
 import type { Origin } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
 import type * as AgentServer from "./AgentServer.ts"
 import type * as Debug from "./Debug.ts"
+import type { Envelope } from "./envelope.ts"
 import type { CastError, StartError, Unavailable } from "./errors.ts"
 import type { Lanes } from "./lanes.ts"
-import type { Ledger, Settlement } from "./ledger.ts"
+import type { Ledger } from "./ledger.ts"
+import type { Observer } from "./observer.ts"
 import { type Pacer, pacerFor } from "./pacer.ts"
 import type { Settings } from "./settings.ts"
 import type { Meters } from "./telemetry.ts"
 
-/** A signal in a mailbox. */
-export class Envelope {
-  signal: Signal
-  /** Completed when the turn ends. */
-  readonly reply: Deferred.Deferred<Agent.Agent, unknown> | undefined
-  /** Whether a caller waits to hear of a failure. One that nobody hears of is logged. */
-  heard: boolean
-  /** Whether having no route is no error. */
-  quiet = false
-  /** What to report in place of `no_route`. */
-  unrouted: unknown = undefined
-  /** Asked when its turn comes. A timer's signal is dropped if the timer has been cancelled meanwhile. */
-  claim: (() => boolean) | undefined = undefined
-  /** The sender's span. */
-  span: Tracer.AnySpan | undefined = undefined
-  /** What plugins provide to its turn. */
-  services: Context.Context<never> | undefined = undefined
-  /** Set once the turn has committed or failed, so that a stop after that point cannot change the answer. */
-  outcome: Exit.Exit<Agent.Agent, unknown> | undefined = undefined
-
-  /** Directives to commit and carry out in place of routing the signal. */
-  preset: ReadonlyArray<Directive<unknown>> | undefined = undefined
-  /** The stored work that its turn finishes. */
-  settles: Settlement | undefined = undefined
-
-  constructor(signal: Signal, reply?: Deferred.Deferred<Agent.Agent, unknown>) {
-    this.signal = signal
-    this.reply = reply
-    this.heard = reply !== undefined
-  }
-}
-
 /** The turn that directives came from. */
 export interface Source extends Origin {
   readonly borrowed: Context.Context<never> | undefined
-}
-
-/** A finished turn. */
-export interface Turn {
-  readonly signal: Signal
-  readonly before: Agent.Agent
-  readonly outcome: Exit.Exit<Agent.Agent, unknown>
-  /** The names of the actions that began, in order. */
-  readonly actions: ReadonlyArray<string>
-  readonly directives: ReadonlyArray<Directive<unknown>>
-  readonly durationMs: number
-}
-
-/** Watches every agent of an instance. Its methods run in the middle of the agent's work, so they only take note. */
-export interface Observer {
-  readonly started?: (process: Process) => void
-  readonly stopped?: (process: Process) => void
-  readonly turned?: (process: Process, turn: Turn) => void
-  readonly emitted?: (process: Process, signal: Signal) => void
 }
 
 export type StartOptions = ServerOptions<unknown> & { readonly state?: unknown }

@@ -7,10 +7,11 @@ import { andNext } from "../agent/eager.ts"
 import { whyInvalid } from "../signal/attributes.ts"
 import { descend } from "../signal/lineage.ts"
 import type { Signal } from "../signal/Signal.ts"
+import { Envelope } from "./envelope.ts"
 import { type CastError, WouldDeadlock } from "./errors.ts"
 import { withinGrace } from "./grace.ts"
 import { admit, isOpen, stoppedError } from "./mailbox.ts"
-import { Envelope, Owner, type Process } from "./process.ts"
+import { Owner, type Process } from "./process.ts"
 
 /** The agent that cannot go on while this fiber waits: one in a turn, or one that is running its finalizers. */
 export const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefined => {

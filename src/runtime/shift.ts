@@ -1,8 +1,9 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type { Envelope } from "./envelope.ts"
 import { resume, stoppedError } from "./mailbox.ts"
-import type { Envelope, Process, Workbench } from "./process.ts"
+import type { Process, Workbench } from "./process.ts"
 import { Turn } from "./turn.ts"
 
 /** Takes the next signal that still wants a turn. */

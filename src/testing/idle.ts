@@ -5,7 +5,8 @@ import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import { DurableHost } from "../runtime/durable/host.ts"
 import { MemoryHost } from "../runtime/host.ts"
-import type { Host, Observer, Process } from "../runtime/process.ts"
+import type { Observer } from "../runtime/observer.ts"
+import type { Host, Process } from "../runtime/process.ts"
 
 /** Some agents were still at work when `TestAgent.awaitIdle` gave up. */
 export class NotIdle extends Schema.TaggedError<NotIdle>()("not_idle", {
