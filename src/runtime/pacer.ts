@@ -12,6 +12,15 @@ const millisPerSlice = 1
 const perRound = 512
 const leastShare = 4
 
+/** How many rounds a sender waits at most for an agent that is behind. */
+const patience = 8
+
+/** The agent that a sender sends to. One that is in the middle of a turn is waiting for something else than its slice. */
+interface Receiver {
+  readonly queueLength: number
+  readonly current: unknown
+}
+
 /**
  * Lets the agents that have work take turns within one short slice of each pass of the event loop.
  *
@@ -25,7 +34,7 @@ export class Pacer {
   private readonly clock: Clock.Clock
   /** How much real time the turns may take before the clock is read. None, unless the clock keeps real time. */
   private readonly unwatched: number
-  private readonly line = Effect.callback<void>((resume) => this.add(() => resume(Effect.void)))
+
   private scheduled = false
   private turnsLeft = 0
   private spent = 0
@@ -60,12 +69,25 @@ export class Pacer {
    * Counts a signal from outside, and has a sender that is past its share wait behind the agents. Signals that pile up
    * survive garbage collections, whose pauses then hold up everything.
    */
-  pace(fiber: Fiber.Fiber<unknown, unknown>): Effect.Effect<void> {
+  pace(fiber: Fiber.Fiber<unknown, unknown>, receiver: Receiver): Effect.Effect<void> {
     this.streak = fiber.id === this.sender ? this.streak + 1 : 1
     this.sender = fiber.id
     if (this.streak < this.share || fiber.cache.scheduler.executionMode === "sync") return Effect.void
     this.streak = 0
-    return this.line
+    return this.waitBehind(receiver)
+  }
+
+  /** A slice may end before the receiver has caught up, so the sender lets it go first a few times. */
+  private waitBehind(receiver: Receiver): Effect.Effect<void> {
+    return Effect.callback<void>((resume) => {
+      let rounds = 0
+      const check = (): void => {
+        const isBehind = receiver.current === undefined && receiver.queueLength > this.share
+        if (isBehind && ++rounds < patience) this.add(check)
+        else resume(Effect.void)
+      }
+      this.add(check)
+    })
   }
 
   /** Counts a turn, and says whether the slice has room for another. The clock is read only once the turns add up. */

@@ -72,7 +72,7 @@ const isMalformed = (signal: Signal | undefined): boolean =>
 
 /** Whoever talks to a robot's agent is never held back, since the next signal may be a disarm. */
 const paced = (_: void, process: Process, fiber: Fiber.Fiber<unknown, unknown>): Effect.Effect<void> =>
-  (process.attachments === undefined ? process.workbench?.pacer.pace(fiber) : undefined) ?? Effect.void
+  (process.attachments === undefined ? process.workbench?.pacer.pace(fiber, process) : undefined) ?? Effect.void
 
 export const cast = (process: Process, signal: Signal): Effect.Effect<void, CastError> =>
   Effect.withFiber((fiber): Effect.Effect<void, CastError> => {

@@ -32,7 +32,8 @@ class Shift {
 
   while(): boolean {
     const { process, turn: last } = this
-    const envelope = (process.current = last === undefined || this.mayGoOn(last) ? take(process) : undefined)
+    const envelope = (process.current =
+      last === undefined || (process.queueLength > 0 && this.mayGoOn(last)) ? take(process) : undefined)
     // Reading the clock costs as much as decoding the params, so a turn that follows another starts when that ended.
     this.turn = envelope && new Turn(process, envelope, last?.endedAt ?? performance.now())
     if (envelope !== undefined) return true

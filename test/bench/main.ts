@@ -73,9 +73,11 @@ const results = chosen.map((row) => {
   return { work, beside, unit, ours, peer, ratio, atLeast, atMost, verdict }
 })
 
-const short = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format
-const cell = (summary: ReturnType<typeof summaryOf> | undefined, unit: string) =>
-  summary === undefined ? "" : `${short(summary.median)}${unit} (${short(summary.min)} to ${short(summary.max)})`
+const cell = (summary: ReturnType<typeof summaryOf> | undefined, unit: string) => {
+  const notation = unit === "/s" ? "compact" : "standard"
+  const short = new Intl.NumberFormat("en", { notation, maximumSignificantDigits: 3 }).format
+  return summary === undefined ? "" : `${short(summary.median)}${unit} (${short(summary.min)} to ${short(summary.max)})`
+}
 
 if (flags.json) console.log(JSON.stringify(results, undefined, 2))
 else {
