@@ -1,7 +1,6 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-
 import type * as Schedule from "effect/Schedule"
 import type * as Schema from "effect/Schema"
 import type { Signal } from "../signal/Signal.ts"

@@ -1,6 +1,5 @@
 import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-
 import * as Schema from "effect/Schema"
 import { InvalidDefinition } from "../signal/errors.ts"
 import * as Router from "../signal/Router.ts"

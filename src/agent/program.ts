@@ -1,6 +1,5 @@
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-
 import type * as Schedule from "effect/Schedule"
 import * as Schema from "effect/Schema"
 import { InvalidDefinition } from "../signal/errors.ts"

@@ -1,5 +1,4 @@
 import * as Cause from "effect/Cause"
-
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import type * as Tracer from "effect/Tracer"

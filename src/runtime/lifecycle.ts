@@ -1,10 +1,8 @@
 import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
-
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-
 import * as Result from "effect/Result"
 import * as Scope from "effect/Scope"
 import type * as Agent from "../agent/Agent.ts"

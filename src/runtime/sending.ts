@@ -1,7 +1,6 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
-
 import type { Agent } from "../agent/Agent.ts"
 import { andNext } from "../agent/eager.ts"
 import { whyInvalid } from "../signal/attributes.ts"
@@ -18,7 +17,7 @@ export const heldBy = (fiber: Fiber.Fiber<unknown, unknown>): Process | undefine
   const owner = fiber.getRef(Owner)
   if (owner === undefined) return undefined
   const { process } = owner
-  const holds = owner.inTurn ? process.current !== undefined : false
+  const holds = owner.inTurn && process.current !== undefined
   return holds || process.stopped !== undefined || process.restarting === "closing" ? process : undefined
 }
 

@@ -2,7 +2,6 @@ import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-
 import type * as Tracer from "effect/Tracer"
 import type { Agent } from "../agent/Agent.ts"
 import { fromCause, guarded } from "../agent/crash.ts"

@@ -1,5 +1,4 @@
 import * as Effect from "effect/Effect"
-
 import * as Predicate from "effect/Predicate"
 import { checkAttribute, checkEvent, isReserved, whyInvalid } from "./attributes.ts"
 import { InvalidSignal } from "./errors.ts"

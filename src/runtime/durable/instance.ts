@@ -3,12 +3,10 @@ import * as Effect from "effect/Effect"
 import * as FiberMap from "effect/FiberMap"
 import * as FiberSet from "effect/FiberSet"
 import * as Option from "effect/Option"
-
 import type * as Scope from "effect/Scope"
 import type * as Agent from "../../agent/Agent.ts"
 import type { InvalidConfig } from "../../agent/errors.ts"
 import { nextId } from "../../signal/identity.ts"
-
 import { AgentStopped, StorageFailed, TransportFailed, type Unavailable } from "../errors.ts"
 import { type Instance, Jido, type Journal, openHost } from "../instance.ts"
 import { inherited, type StartOptions } from "../process.ts"

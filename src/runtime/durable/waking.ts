@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-
 import type * as Agent from "../../agent/Agent.ts"
 import { stamp, sourceOf } from "../interpreter.ts"
 import { jobKey } from "../jobs.ts"
